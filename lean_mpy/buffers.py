@@ -1,0 +1,51 @@
+"""Writing from, and reading into, memoryviews and arrays, whose items may be wider than bytes."""
+
+import io
+
+from .file import File
+from .kernels import NATIVE
+from .runtime import MICROPYTHON, const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .runtime import Buffer
+
+_REMEMBERED = 4
+
+
+def byte_count(file: File, buf: "Buffer") -> int:
+    """Measuring an item allocates, so a file remembers the few buffers that a logger reuses."""
+    width = getattr(buf, "itemsize", 0)
+    if not width:
+        known = file._sized or []
+        for pair in known:
+            if pair[0] is buf:
+                return len(buf) * pair[1]
+        width = len(bytes(memoryview(buf)[:1]))
+        if width:
+            file._sized = known[1 - _REMEMBERED :] + [(buf, width)]
+    return len(buf) * width
+
+
+def write(file: File, data: "Buffer") -> int:
+    if not MICROPYTHON:
+        data = memoryview(data).cast("B")
+    count = byte_count(file, data)
+    if count != len(data) and not NATIVE:
+        data = bytes(data)
+    return file._guard.run(File._write, file, data, count)
+
+
+def readinto(file: File, buf: "Buffer", limit: int) -> int:
+    _NOTHING.readinto(buf)  # Raises TypeError unless it is writable; viper would not.
+    if not MICROPYTHON:
+        buf = memoryview(buf).cast("B")
+    size = byte_count(file, buf)
+    count = limit if 0 <= limit < size else size
+    if size == len(buf) or (NATIVE and count == size):
+        return file._guard.run(File._read, file, buf, count)
+    staged = bytearray(count)
+    return io.BytesIO(staged[: file.readinto(staged)]).readinto(buf)
+
+
+_NOTHING = io.BytesIO()

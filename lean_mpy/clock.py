@@ -1,0 +1,49 @@
+"""Microseconds since 1970, whatever the port's epoch, and readable without allocating."""
+
+import time
+from builtins import min
+from struct import pack_into
+
+from .runtime import TICKS_MASK, const, ticks_ms
+
+EPOCH_SECONDS = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
+_STEP_MS = const(1_000_000)  # In microseconds, still a small integer.
+
+
+class Clock:
+    frozen: "int | None" = None  # A time that stands still, for reproducible images.
+
+    def __init__(self) -> None:
+        self.stamp = bytearray(8)
+        self.ticks = self.last = 0
+        self.running = False
+
+    def now(self) -> int:
+        """Read the real clock, which allocates. No two calls in a row give the same time."""
+        self.running = self.frozen is None
+        micros = time.time_ns() // 1000 + EPOCH_SECONDS * 1_000_000
+        micros = micros if self.frozen is None else self.frozen
+        if 0 <= self.last - micros < 1_000_000:
+            micros = self.last + 1
+        self.last = micros
+        self.ticks = ticks_ms()
+        pack_into("<q", self.stamp, 0, micros)
+        return micros
+
+    def advance(self) -> bytearray:
+        """Return the time as stored on disk, carried on from `now` by the tick counter."""
+        stamp = self.stamp
+        ticks = ticks_ms()
+        elapsed = self.running and (ticks - self.ticks) & TICKS_MASK
+        self.ticks = ticks
+        while elapsed:
+            step = min(elapsed, _STEP_MS)
+            elapsed -= step
+            carry = step * 1000
+            i = 0
+            while carry and i < 8:
+                carry += stamp[i]
+                stamp[i] = carry & 0xFF
+                carry >>= 8
+                i += 1
+        return stamp

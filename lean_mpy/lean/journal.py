@@ -1,0 +1,54 @@
+"""Writing a commit: a header and the dirty sectors, in one command. recovery.py reads them."""
+
+from builtins import len  # As globals, these are found five times faster.
+from struct import pack_into
+
+from ..kernels import copy, digest, zero
+from ..runtime import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from ..disk import Disk
+
+# The header, after the digest in its first word. docs/format.md has the whole layout.
+_COUNTS = const(8)  # Sequence number, sectors, work items.
+_RECORD = const(40)  # The allocator's state.
+_HOMES = const(72)
+_WORK = const(192)
+_SEQUENCE_MASK = const(0xFFFFFF)
+
+# A work item is twice a block number, plus what to do with the inode there.
+FREE = const(0)
+TRIM = const(1)
+
+
+class Journal:
+    def __init__(self, disk: "Disk") -> None:
+        self.disk = disk
+        self.first = self.slot_sectors = self.sequence = 0
+        self.freed = False  # Blocks were freed since the last commit, and may not be reused yet.
+        self.head = bytearray(_HOMES)
+        self.record = memoryview(self.head)[_RECORD:]
+        self.work: list[int] = []
+
+    def add(self, item: int) -> None:
+        if item not in self.work:
+            self.work.append(item)
+
+    def write(self, commit: memoryview, homes: "list[int]") -> None:
+        """Fill in the first sector of `commit`, whose others belong at homes[1:]."""
+        disk = self.disk
+        count = len(commit) // disk.sector_size - 1
+        zero(commit, _HOMES, disk.sector_size)
+        copy(commit, 0, self.head, 0, _HOMES)
+        self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
+        pack_into("<IHH", commit, _COUNTS, self.sequence, count, len(self.work))
+        for i in range(count):
+            pack_into("<Q", commit, _HOMES + 8 * i, homes[i + 1])
+        for i in range(len(self.work)):
+            pack_into("<Q", commit, _WORK + 8 * i, self.work[i])
+        digest(commit, commit, 4, len(commit))
+        disk.sync()  # What this commit points to, or no longer holds, must be home first.
+        disk.write(self.first + (self.sequence & 1) * self.slot_sectors, commit)
+        disk.sync()
+        self.freed = False
