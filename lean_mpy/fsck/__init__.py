@@ -1,0 +1,53 @@
+"""The checker: `check(bdev)` lists what is wrong, and `check(bdev, repair=True)` mends it."""
+
+from ..errors import EOPNOTSUPP, EROFS, error
+from ..lean import mounting
+from ..lean.volume import LeanVolume
+from ..runtime import const
+from .checker import Checker
+from .report import Finding, Report
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+__all__ = ("Finding", "check")
+
+_BUFFER_SIZE = 8192
+
+
+def check(
+    bdev: "Any",
+    repair: bool = False,
+    *,
+    partition: "int | None" = None,
+    surface: bool = False,
+    progress: "Callable[[int, int], object] | None" = None,
+    memory: int = 16384,
+) -> "list[Finding]":
+    """Check a volume that is not mounted. Without `repair`, nothing is written.
+
+    A pending journal is no fault: the volume is judged as the next mount would see it.
+    `surface` reads every block to find bad ones. `memory` bounds the checker's tables, in
+    bytes on a board; less of it means more passes over the tree.
+    """
+
+    def checker(repairing: bool) -> Checker:
+        volume = mounting.open_volume(bdev, partition, _BUFFER_SIZE, not repair)
+        if not isinstance(volume, LeanVolume):
+            raise error(EOPNOTSUPP, "only LEAN 1.0 can be checked")
+        if repair and volume.readonly:
+            raise error(EROFS, volume.readonly)
+        return Checker(volume, Report(repairing), memory, surface, progress)
+
+    first = checker(False)
+    found = first.inspect()
+    if not repair or not (found or first.pending):
+        return found
+    del first
+    mended = checker(True).repair(found)
+    left = checker(False).inspect() if mended else []
+    for finding in mended:
+        finding.repaired = True
+    return [finding for finding in mended if finding.key not in [f.key for f in left]] + left
