@@ -1,0 +1,129 @@
+"""A logger that rotates files by day, deletes the oldest when space runs low, and waits for a
+card that was pulled. Every board's main.py runs it."""
+
+import os
+import time
+
+from lean_mpy import LeanVfs
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_ENOENT = 2
+_ENOSPC = 28
+
+
+class Logger:
+    """Writes rows to `<mount>/logs/NNNNNN-YYYY-MM-DD.csv`.
+
+    The serial number orders the files, since a board's clock may restart at every boot.
+    """
+
+    def __init__(
+        self,
+        open_card: "Callable[[], Any]",
+        header: str,
+        *,
+        mount: str = "/sd",
+        keep_free: float = 0.05,
+        backlog: int = 200,
+    ) -> None:
+        self.open_card = open_card
+        self.header = header
+        self.mount = mount
+        self.folder = mount + "/logs"
+        self.keep_free = keep_free
+        self.backlog = backlog
+        self.waiting: list[str] = []  # Rows that are not on the card yet.
+        self.dropped = 0
+        self.mounted = False
+        self.file: Any = None
+        self.name = ""
+
+    def log(self, row: str) -> bool:
+        """Returns whether the row is on the card. If not, it waits in memory for the next call."""
+        if len(self.waiting) >= self.backlog:
+            self.waiting.pop(0)
+            self.dropped += 1
+        self.waiting.append(row + "\n")
+        try:
+            self._write_waiting()
+            return True
+        except OSError as fault:
+            print("logger: %s; %d rows wait, %d dropped" % (fault, len(self.waiting), self.dropped))
+            self._let_go()
+            return False
+
+    def run(self, sample: "Callable[[], str]", period_s: float = 1) -> None:
+        try:
+            while True:
+                self.log("%04d-%02d-%02d %02d:%02d:%02d," % time.localtime()[:6] + sample())
+                time.sleep(period_s)
+        finally:
+            self._let_go()
+
+    def _write_waiting(self) -> None:
+        if not self.mounted:
+            os.mount(LeanVfs(self.open_card()), self.mount)
+            self.mounted = True
+        day = "%04d-%02d-%02d.csv" % time.localtime()[:3]
+        if not self.file or not self.name.endswith(day):
+            self._open(day)
+        self._make_room(day)
+        self.file.write(("" if self.file.tell() else self.header + "\n") + "".join(self.waiting))
+        self.file.flush()
+        self.waiting = []
+
+    def _ends(self) -> "tuple[str, str]":
+        """The oldest and the newest log. Other files in the folder are not ours to delete."""
+        oldest = newest = ""
+        for entry in os.ilistdir(self.folder):
+            name = entry[0]
+            if len(name) == 21 and name[:6].isdigit() and name.endswith(".csv"):
+                oldest = min(oldest or name, name)
+                newest = max(newest, name)
+        return oldest, newest
+
+    def _open(self, day: str, anew: bool = False) -> None:
+        if self.file:
+            self.file.close()
+            self.file = None
+        try:
+            oldest, self.name = self._ends()
+        except OSError as fault:
+            if fault.errno != _ENOENT:
+                raise
+            os.mkdir(self.folder)
+            oldest = self.name = ""
+        if anew or not self.name.endswith(day):
+            self.name = "%06d-%s" % (int(self.name[:6] or 0) + 1, day)
+        try:
+            self.file = open(self.folder + "/" + self.name, "a")
+        except OSError as fault:
+            if fault.errno == _ENOSPC and oldest:
+                os.remove(self.folder + "/" + oldest)  # The next call will have room.
+            raise
+
+    def _make_room(self, day: str) -> None:
+        while True:
+            block_size, _, total, free = os.statvfs(self.mount)[:4]
+            # One day's file may not take the whole card, or there would be no older one to delete.
+            if self.file.tell() // block_size > total // 4:
+                self._open(day, True)
+            if free > total * self.keep_free:
+                return
+            oldest = self._ends()[0]
+            if oldest == self.name:
+                return
+            os.remove(self.folder + "/" + oldest)
+
+    def _let_go(self) -> None:
+        self.file = None
+        if self.mounted:
+            self.mounted = False
+            try:
+                os.umount(self.mount)
+            except OSError as fault:
+                print("logger: left without unmounting:", fault)

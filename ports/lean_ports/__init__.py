@@ -1,0 +1,1 @@
+"""Block devices for MicroPython. Any file system can use them."""

@@ -1,0 +1,33 @@
+"""CRCs in plain Python."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def crc7(buf: "Any", start: int, end: int) -> int:
+    """Return the byte that ends a command: the CRC, and the stop bit."""
+    crc = 0
+    for i in range(start, end):
+        crc ^= buf[i]
+        for _ in range(8):
+            crc = (crc << 1 ^ 0x112) if crc & 0x80 else crc << 1
+    return crc | 1
+
+
+def crc16(buf: "Any", start: int, end: int) -> int:
+    crc = 0
+    for i in range(start, end):
+        x = crc >> 8 ^ buf[i]
+        x ^= x >> 4
+        crc = (crc << 8 ^ x << 12 ^ x << 5 ^ x) & 0xFFFF
+    return crc
+
+
+def fold_crc16(buf: "Any", start: int) -> int:
+    """Return the CRC of the sector at buf[start]. The viper twin destroys the sector."""
+    return crc16(buf, start, start + 512)
+
+
+def copy_sector(target: "Any", at: int, source: "Any", start: int) -> None:
+    target[at : at + 512] = memoryview(source)[start : start + 512]

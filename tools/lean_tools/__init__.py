@@ -1,0 +1,1 @@
+"""Host tools for lean-mpy. Only `sim` also runs on MicroPython."""

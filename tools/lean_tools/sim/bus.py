@@ -1,0 +1,54 @@
+"""The host's end of the wires: stand-ins for `machine.SPI` and `machine.Pin`."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .card import SimulatedCard
+
+
+class SPI:
+    MSB = 0
+
+    def __init__(self, card: "SimulatedCard") -> None:
+        self.card = card
+
+    def init(
+        self,
+        baudrate: "int | None" = None,
+        *,
+        polarity: int = 0,
+        phase: int = 0,
+        **_: "Any",
+    ) -> None:
+        self.card.baudrate = baudrate or self.card.baudrate
+        self.card.mode = 2 * polarity + phase
+
+    def write(self, buf: "Any") -> None:
+        self.card.transfer(bytes(buf))
+
+    def read(self, count: int, fill: int = 0) -> bytes:
+        return bytes(self.card.transfer(bytes((fill,)) * count))
+
+    def readinto(self, buf: "Any", fill: int = 0) -> None:
+        buf[:] = self.card.transfer(bytes((fill,)) * len(buf))
+
+    def write_readinto(self, source: "Any", target: "Any") -> None:
+        target[:] = self.card.transfer(bytes(source))
+
+
+class ChipSelect:
+    OUT = 1
+
+    def __init__(self, card: "SimulatedCard") -> None:
+        self.card = card
+
+    def init(self, mode: int = OUT, *, value: int = 1) -> None:
+        self(value)
+
+    def __call__(self, level: "int | None" = None) -> int:
+        if level is not None:
+            self.card.select(not level)
+        return int(not self.card.selected)
+
+    value = __call__
