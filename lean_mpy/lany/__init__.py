@@ -1,0 +1,34 @@
+"""LanyFS 1.4: ``os.mount(LanyVfs(sd), "/sd")``. The format has no defence against power cuts."""
+
+from ..runtime import const, load
+from ..vfs import Vfs
+from .volume import LanyVolume, open_volume
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+    from ..formatting import Progress
+
+__all__ = ("LanyVfs",)
+
+
+class LanyVfs(Vfs):
+    @staticmethod
+    def mkfs(
+        bdev: "Any",
+        *,
+        label: str = "",
+        block_size: "int | None" = None,
+        address_bytes: "int | None" = None,
+        bad_blocks: "Iterable[int]" = (),
+        partition: "int | str | None" = None,
+        progress: "Progress" = None,
+    ) -> None:
+        load("lany.mkfs").mkfs(
+            bdev, label, block_size, address_bytes, bad_blocks, partition, progress
+        )
+
+    def _open_volume(self) -> LanyVolume:
+        return open_volume(self._bdev, self._partition, self._buffer_size, self._readonly)

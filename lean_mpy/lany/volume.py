@@ -1,0 +1,136 @@
+"""A mounted LanyFS volume."""
+
+from struct import unpack
+
+from .. import partition
+from ..errors import EINVAL, EIO, EPERM, error
+from ..node import DIRECTORY, FILE
+from ..runtime import const
+from ..volume import Volume
+from . import layout
+from .chain import FreeChain
+from .layout import CREATED, MODIFIED, TIME_SIZE, LanyBlocks, encode_name, encode_time
+from .node import LanyNode
+from .tree import LEFT, RIGHT, Tree
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def open_volume(
+    bdev: "Any", number: "int | None", buffer_size: int, readonly: bool
+) -> "LanyVolume":
+    disk = partition.open_disk(bdev)
+    partition.select(disk, number, layout.PARTITION_TYPES, "LanyFS")
+    cache = partition.make_cache(disk, buffer_size)
+    probe = LanyBlocks(cache, 9, 1)
+    if probe.type_of(0) != layout.TYPE_SUPER or probe.fetch(0, layout.MAGIC, 4) != b"LANY":
+        raise partition.no_volume(disk, "LanyFS")
+    major, minor, shift, width = unpack("BxBxBxB", probe.fetch(0, layout.VERSION, 7))
+    if major != 1:
+        raise error(EINVAL, "unknown version: LanyFS %d.%d" % (major, minor))
+    count = probe.get64(0, layout.TOTAL)
+    if not (9 <= shift <= 12 and 1 <= width <= 8 and 2 <= count <= 1 << 8 * width):
+        raise probe.damage("superblock", 0)
+    if count << shift > disk.sectors * disk.sector_size:
+        raise error(EIO, "the volume is larger than its device: is the image cut short?")
+    blocks = LanyBlocks(cache, shift, count)
+    blocks.width = width
+    volume = LanyVolume(blocks)
+    volume.readonly = partition.readonly_reason(disk, readonly)
+    disk.identity = (0, CREATED, volume.uuid)
+    return volume
+
+
+class LanyVolume(Volume):
+    format = "LanyFS 1.4"
+    extras = "lany.extras"
+    blocks: LanyBlocks
+
+    def __init__(self, blocks: LanyBlocks) -> None:
+        # With no UUID, the time of formatting is what tells one card from another.
+        super().__init__(
+            blocks, blocks.address(0, layout.ROOT), blocks.fetch(0, CREATED, TIME_SIZE)
+        )
+        by_text = blocks.text(self.root, layout.TEXT_NAME) == layout.ROOT_NAME
+        self.name_at = layout.TEXT_NAME if by_text else layout.TOOLS_NAME
+        self.hidden_bit = 2 if by_text else 4
+        self.lesser = LEFT if by_text else RIGHT  # Until a tree shows which it is.
+        self.chain = FreeChain(blocks, self.root)
+        self.started = False
+
+    def start_writing(self, removing: bool = False) -> None:
+        super().start_writing()
+        if not self.started:
+            self.started = True
+            self.cache.disk.check_identity()
+            self.unmount()
+
+    def unmount(self) -> None:
+        if self.started:
+            self.blocks.edit(0, MODIFIED, encode_time(self.clock.now()))
+            self.cache.commit()
+
+    def sync(self) -> None:
+        """A file's new size must not overtake the extenders that it needs."""
+        if any(node.dirty for node in self.nodes):
+            self.cache.commit()
+        super().sync()
+
+    def free_blocks(self) -> int:
+        return self.chain.count
+
+    def load(self, number: int) -> LanyNode:
+        return LanyNode(self, number)
+
+    def lookup(self, directory: "Any", name: bytes) -> "Any":
+        block = Tree(self, directory.number).find(name)[2]
+        return self.node(block) if block else None
+
+    def next_entry(self, directory: "Any", position: "Any", moved: bool) -> "Any":
+        last, trail = position or (None, [])
+        if moved:
+            last, trail = last and (0,) + last[1:], []
+        step = Tree(self, directory.number).following(last, trail)
+        if not step:
+            return None
+        node = self.try_load(step[0])
+        hidden = isinstance(node, LanyNode) and node.attributes() & self.hidden_bit
+        return (step, trail), step[1], step[0], node.kind if node else FILE, bool(hidden)
+
+    def format_block(self, block: int, kind: int, name: bytes) -> None:
+        self.blocks.make(block, layout.TYPE_DIRECTORY if kind == DIRECTORY else layout.TYPE_FILE)
+        self.blocks.edit(block, CREATED, encode_time(self.clock.now()) * 2, True)
+        self.blocks.edit(block, self.name_at, encode_name(name), True)
+
+    def create(self, directory: "Any", name: bytes, kind: int, data: bytes = b"") -> "Any":
+        if kind not in (FILE, DIRECTORY):
+            raise error(EPERM, "LanyFS has no symbolic links")
+        encode_name(name)
+        block = self.chain.take()
+        self.format_block(block, kind, name)
+        Tree(self, directory.number).insert(name, block)
+        directory.dirty = True
+        return self.node(block)
+
+    def unlink(self, directory: "Any", name: bytes, node: "Any") -> None:
+        Tree(self, directory.number).remove(name)
+        directory.dirty = True
+        self.retire(node)
+        if node.kind == FILE:
+            node.cut(0)
+        self.blocks.edit(node.number, 0, b"\0")
+        self.chain.release(node.number)
+
+    def rename(self, source: "Any", name: bytes, target: "Any", new_name: bytes) -> None:
+        """The name and the tree's links are in the file's own block, so this cannot be atomic."""
+        stored = encode_name(new_name)
+        block = Tree(self, source.number).find(name)[2]
+        if victim := self.lookup(target, new_name):
+            self.unlink(target, new_name, victim)
+        Tree(self, source.number).remove(name)
+        self.blocks.edit(block, LEFT, bytes(16))
+        self.blocks.edit(block, self.name_at, stored)
+        Tree(self, target.number).insert(new_name, block)
+        source.dirty = target.dirty = True

@@ -1,0 +1,92 @@
+"""LEAN 0.2, 0.6, 0.7 and 0.8, read-only. `LeanVfs` imports this when it meets one."""
+
+from struct import unpack_from
+
+from ..errors import EIO, error
+from ..lean import directory, namespace
+from ..node import DIRECTORY
+from ..ordered import OrderedBlocks
+from ..partition import make_cache
+from ..runtime import const
+from ..volume import Volume
+from .inode import HIDDEN, Inode, InodeV2
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..disk import Disk
+    from ..lean.superblock import Copy
+    from ..volume import Entry
+
+_COUNTS = const(96)
+_V2_ENTRY = const("<BBHI")  # Type, length in units, bytes of name, inode.
+_V2_UNIT = const(8)
+
+
+def open_volume(disk: "Disk", copy: "Copy", buffer_size: int) -> "LegacyVolume":
+    # Blocks, free blocks, then past the two superblocks and the bitmap, the root.
+    layout = "<II12xI" if copy["version"] == 2 else "<QQ24xQ"
+    count, free, root = unpack_from(layout, copy.head, _COUNTS)
+    if count << copy.shift > disk.sectors * disk.sector_size:
+        raise error(EIO, "the volume is larger than its device: is the image cut short?")
+    return LegacyVolume(
+        OrderedBlocks(make_cache(disk, buffer_size), copy.shift, count), root, copy, free
+    )
+
+
+class LegacyVolume(Volume):
+    name_max = directory.NAME_MAX
+    extras = "legacy.extras"
+
+    def __init__(self, blocks: OrderedBlocks, root: int, copy: "Copy", free: int) -> None:
+        super().__init__(blocks, root, copy["uuid"])
+        self.version = copy["version"]
+        self.label = copy["label"].split(b"\0")[0]
+        self.free = min(free, blocks.count)
+        self.format = "LEAN 0.%d" % self.version
+        self.readonly = self.format + " is read-only: copy it to 1.0 with `leanfs convert`"
+
+    def free_blocks(self) -> int:
+        return self.free
+
+    def unmount(self) -> None:
+        """Nothing was written."""
+
+    def load(self, number: int) -> Inode:
+        return (InodeV2 if self.version == 2 else Inode)(self, number)
+
+    def _entry(self, folder: "Any", position: int) -> "Entry | None":
+        if self.version != 2:
+            return namespace.next_entry(folder, position, False)
+        while position < folder.size:
+            kind, units, used, number = unpack_from(
+                _V2_ENTRY, folder.read_bytes(position, 8) + bytes(8)
+            )
+            end = position + units * _V2_UNIT
+            if not position < end <= folder.size or (
+                kind and not 0 < used <= (units - 1) * _V2_UNIT
+            ):
+                raise self.blocks.damage("directory", folder.number)
+            if directory.is_live(kind):
+                return end, folder.read_bytes(position + _V2_UNIT, used), number, kind & 3, False
+            position = end
+        return None
+
+    def next_entry(self, directory: "Any", position: int, moved: bool) -> "Entry | None":
+        entry = self._entry(directory, position)
+        if entry and self.version < 8:  # The inode says whether it is hidden.
+            node = self.try_load(entry[2])
+            return entry[:4] + (isinstance(node, Inode) and bool(node.flags & HIDDEN),)
+        return entry
+
+    def lookup(self, directory: "Any", name: bytes) -> "Any":
+        position = 0
+        while entry := self._entry(directory, position):
+            position = entry[0]
+            if entry[1] == name:
+                node = self.node(entry[2])
+                if (node.kind == DIRECTORY) != (entry[3] == DIRECTORY):
+                    raise self.blocks.damage("inode", node.number)
+                return node
+        return None
