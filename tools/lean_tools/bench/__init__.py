@@ -1,0 +1,1 @@
+"""Benchmarks. `python -m lean_tools.bench --help` lists them."""

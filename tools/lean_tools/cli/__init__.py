@@ -1,0 +1,51 @@
+"""The `leanfs` command."""
+
+import os
+import sys
+
+import click
+
+import lean_mpy
+
+from ..problems import Problem, describe
+from . import boards, copying, editing, looking, whole
+from .common import complain
+
+_FSCK_FAILED = 8
+_INTERRUPTED = 130
+
+
+@click.group(
+    epilog="Example: leanfs get /dev/sdb / out",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(lean_mpy.__version__)
+def leanfs() -> None:
+    """Read and write LEAN, ext2 and LanyFS cards. IMAGE is an image file or a raw card."""
+
+
+for module in (boards, copying, editing, looking, whole):
+    for value in vars(module).values():
+        if isinstance(value, click.Command):
+            leanfs.add_command(value)
+
+
+def main() -> None:
+    failure = _FSCK_FAILED if sys.argv[1:2] == ["fsck"] else 1
+    try:
+        sys.exit(leanfs.main(prog_name="leanfs", standalone_mode=False, windows_expand_args=False))
+    except click.exceptions.NoArgsIsHelpError as fault:
+        fault.show()
+        sys.exit(fault.exit_code)
+    except click.ClickException as fault:
+        complain(" ".join(fault.format_message().split()))
+        sys.exit(max(fault.exit_code, failure))
+    except click.Abort:
+        complain("stopped")
+        sys.exit(_INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(failure)
+    except (Problem, OSError, UnicodeError) as fault:
+        complain(describe(fault))
+        sys.exit(failure)

@@ -1,0 +1,63 @@
+"""Commands that copy."""
+
+import click
+
+from ..copier import Copier
+from ..trees import CardTree, HostTree, Tree
+from ..volumes import opened
+from .common import PATH, about, command, complain, on_terminal, progress_bar
+
+update_option = click.option(
+    "-u", "--update", is_flag=True, help="Skip files whose size and time are unchanged."
+)
+
+
+def run_copy(
+    source: Tree, patterns: list[bytes], target: Tree, destination: bytes, update: bool = False
+) -> None:
+    copier = Copier(source, target, complain, update=update)
+    with about(destination):
+        pairs = copier.plan(patterns, destination)
+    with progress_bar("Copying") as progress:
+        total = copier.total_size(pairs) if on_terminal() else 0
+        done = 0
+
+        def advance(count: int) -> None:
+            nonlocal done
+            done += count
+            progress(done, total)
+
+        copier.advance = advance
+        copier.copy(pairs)
+    if copier.failed:
+        raise click.exceptions.Exit(1)
+
+
+@command("get card.img / out")
+@click.argument("paths", type=PATH, nargs=-1, required=True, metavar="PATH...")
+@click.argument("dest", type=PATH)
+@update_option
+def get(
+    image: str, partition: int | None, paths: tuple[bytes, ...], dest: bytes, update: bool
+) -> None:
+    """Copy files or trees off the card, as `cp -r` would.
+
+    PATH may be a pattern. A directory that ends in "/" stands for its contents.
+    """
+    with opened(image, partition) as fs:
+        run_copy(CardTree(fs), list(paths), HostTree(image), dest, update)
+
+
+@command("put card.img config.json /")
+@click.argument("sources", type=PATH, nargs=-1, required=True, metavar="SRC...")
+@click.argument("path", type=PATH)
+@update_option
+def put(
+    image: str, partition: int | None, sources: tuple[bytes, ...], path: bytes, update: bool
+) -> None:
+    """Copy files or trees onto the card, as `cp -r` would.
+
+    SRC may be a pattern. A directory that ends in "/" stands for its contents.
+    """
+    with opened(image, partition, writable=True) as fs:
+        run_copy(HostTree(image), list(sources), CardTree(fs), path, update)

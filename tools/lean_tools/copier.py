@@ -1,0 +1,210 @@
+"""Copying files and trees. What cannot be copied is reported, and the rest goes on."""
+
+import errno
+import os
+import stat
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from lean_mpy.errors import EOPNOTSUPP
+
+from .problems import Problem, describe
+from .trees import CardTree, Info, Tree, is_plain_name, join
+
+_CHUNK = 4 << 20
+_SECOND = 1_000_000_000
+
+
+def _same_time(a: int, b: int) -> bool:
+    """As far as the coarser of the two file systems can tell."""
+    unit = 1000 if a % _SECOND and b % _SECOND else _SECOND
+    return a // unit == b // unit
+
+
+@dataclass
+class Copier:
+    source: Tree
+    target: Tree
+    complain: Callable[[str], object]
+    advance: Callable[[int], object] = lambda count: None
+    update: bool = False
+    copied: int = 0
+    failed: int = 0
+    _made: set[tuple[int, int]] = field(default_factory=set)
+    _first_names: dict[tuple[int, int], bytes] = field(default_factory=dict)
+    _buffer: bytearray = field(default_factory=lambda: bytearray(_CHUNK))
+
+    def plan(self, patterns: list[bytes], destination: bytes) -> list[tuple[bytes, bytes]]:
+        """Pair sources with targets as `cp -r` does. "/", "dir/" and "dir/." mean the contents."""
+        sources = []
+        for pattern in patterns:
+            matches = self.source.expand(pattern)
+            if not matches:
+                raise Problem(f"{os.fsdecode(pattern)}: no such file or directory")
+            sources += matches
+        there = self.target.info(destination, True)
+        into = bool(there and there.kind == stat.S_IFDIR)
+        names = [os.path.basename(path) for path in sources]
+        first = self.source.info(sources[0])
+        whole_tree = self.update and first and first.kind == stat.S_IFDIR
+        if (
+            sources != patterns[:1]
+            or destination.endswith(b"/")
+            or whole_tree
+            or not is_plain_name(names[0])
+        ):
+            if there and not into:
+                raise Problem(f"{os.fsdecode(destination)} is not a directory")
+            if not there:
+                self.target.mkdir(destination)
+            into = True
+        if not into:
+            return [(sources[0], destination)]
+        return [
+            (s, join(destination, n if is_plain_name(n) else b".")) for s, n in zip(sources, names)
+        ]
+
+    def total_size(self, pairs: list[tuple[bytes, bytes]]) -> int:
+        """For the progress bar. Whatever is wrong here, the copy will meet it and say so."""
+        todo, seen, total = [source for source, _ in pairs], set(), 0
+        while todo:
+            path = todo.pop()
+            try:
+                info = self.source.info(path)
+                if info and info.kind == stat.S_IFDIR and info.identity not in seen:
+                    seen.add(info.identity)
+                    todo += [join(path, n) for n in self.source.names(path) if is_plain_name(n)]
+                elif info and info.kind == stat.S_IFREG:
+                    total += info.size
+            except OSError:
+                continue
+        return total
+
+    def copy(self, pairs: list[tuple[bytes, bytes]]) -> None:
+        # A directory comes up a second time, with its details, once its contents are in.
+        todo: list[tuple[bytes, bytes, Info | None]] = [(s, t, None) for s, t in reversed(pairs)]
+        while todo:
+            source, target, finished = todo.pop()
+            try:
+                if finished:
+                    self._set_details(source, target, finished)
+                else:
+                    todo += self._copy_one(source, target)
+            except OSError as fault:
+                fault.filename = None
+                self._fail(source, describe(fault))
+                if fault.errno in (errno.ENOSPC, errno.EROFS):
+                    return
+
+    def _fail(self, path: bytes, reason: str) -> None:
+        self.failed += 1
+        self.complain(f"{os.fsdecode(path)}: not copied: {reason}")
+
+    def _copy_one(self, source: bytes, target: bytes) -> list[tuple[bytes, bytes, Info | None]]:
+        info = self.source.info(source)
+        if not info:
+            raise OSError(errno.ENOENT, "it has vanished")
+        merging = target.endswith(b"/.")
+        if not merging:
+            self.target.check_name(os.path.basename(target))
+        old = self.target.info(target)
+        if old and old.identity in self._made and not merging:
+            if self._first_names.get(info.identity, target) == target or info.links < 2:
+                raise OSError(errno.EEXIST, "its name collides with one that was just copied")
+        if old and (old.kind == stat.S_IFDIR) != (info.kind == stat.S_IFDIR):
+            # So a symbolic link is never followed, either.
+            raise OSError(errno.EEXIST, "something of another kind is in the way")
+        if info.kind == stat.S_IFDIR:
+            later = [] if merging else [(source, target, info)]
+            return later + self._enter(source, target, info, old)
+        if info.kind not in (stat.S_IFREG, stat.S_IFLNK):
+            raise OSError(errno.EINVAL, "not a file, a directory or a link")
+        if not (self.update and old and self._unchanged(info, old)):
+            self._replace(source, target, info, old)
+        self._note(target)
+        if info.links > 1:
+            self._first_names.setdefault(info.identity, target)
+        return []
+
+    def _unchanged(self, info: Info, old: Info) -> bool:
+        same = (info.kind, info.size) == (old.kind, old.size)
+        if same and _same_time(info.mtime_ns, old.mtime_ns):
+            self.advance(info.size)
+            return True
+        return False
+
+    def _note(self, target: bytes) -> None:
+        made = self.target.info(target)
+        if made:
+            self._made.add(made.identity)
+
+    def _enter(
+        self, source: bytes, target: bytes, info: Info, old: Info | None
+    ) -> list[tuple[bytes, bytes, Info | None]]:
+        if info.identity in self._first_names:
+            raise OSError(errno.ELOOP, "this directory was met before")
+        self._first_names[info.identity] = target
+        if not old:
+            self.target.mkdir(target)
+        self._note(target)
+        children: list[tuple[bytes, bytes, Info | None]] = []
+        for name in reversed(self.source.names(source)):
+            if is_plain_name(name):
+                children.append((join(source, name), join(target, name), None))
+            else:
+                self._fail(join(source, name), "no file may have this name")
+        return children
+
+    def _replace(self, source: bytes, target: bytes, info: Info, old: Info | None) -> None:
+        """An old file stays until the new one is whole, and half a new one does not stay."""
+        staged = target
+        while self.target.info(staged):
+            staged = os.path.join(
+                os.path.dirname(target), b".leanfs-%s" % os.urandom(4).hex().encode()
+            )
+        try:
+            self._create(source, staged, info)
+            self._set_details(source, staged, info)
+            if old:
+                self.target.rename(staged, target)
+        except BaseException:
+            if self.target.info(staged):
+                self.target.remove(staged)
+            raise
+        if old and self.target.info(staged):  # Both were names of one file, which rename ignores.
+            self.target.remove(staged)
+        self.copied += 1
+
+    def _create(self, source: bytes, target: bytes, info: Info) -> None:
+        if info.identity in self._first_names:
+            try:
+                self.target.link(self._first_names[info.identity], target)
+                return
+            except OSError as fault:
+                if fault.errno not in (errno.EPERM, errno.EOPNOTSUPP, errno.EXDEV, EOPNOTSUPP):
+                    raise  # Otherwise there are no hard links there, and a copy must do.
+        if info.kind == stat.S_IFLNK:
+            text = self.source.readlink(source)
+            if b"\0" in text:
+                raise OSError(errno.EINVAL, "its target holds a NUL")
+            self.target.symlink(text, target)
+            return
+        with self.source.open(source, "rb") as reader, self.target.open(target, "xb") as writer:
+            while count := reader.readinto(self._buffer):
+                writer.write(memoryview(self._buffer)[:count])
+                self.advance(count)
+
+    def _set_details(self, source: bytes, target: bytes, info: Info) -> None:
+        if isinstance(self.source, CardTree) and isinstance(self.target, CardTree):
+            self.copy_extras(self.source, source, self.target, target)
+        self.target.set_details(target, info)
+
+    @staticmethod
+    def copy_extras(old: CardTree, source: bytes, new: CardTree, target: bytes) -> None:
+        """Between cards, owners, attributes and flags come along too."""
+        new.chown(target, *old.lstat(source)[4:6], follow_symlinks=False)
+        for name in old.optional("listxattr", source, follow_symlinks=False) or ():
+            value = old.getxattr(source, name, follow_symlinks=False)
+            new.setxattr(target, name, value, follow_symlinks=False)
+        if flags := old.optional("getflags", source):
+            new.chflags(target, flags)

@@ -1,0 +1,191 @@
+"""A mounted volume as a FUSE file system."""
+
+import errno
+import itertools
+import os
+import stat
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import mfusepy
+
+from .hostdevice import HostDevice
+from .problems import host_errno
+from .trees import is_plain_name
+
+_UTIME_NOW = (1 << 30) - 1
+_UTIME_OMIT = (1 << 30) - 2
+_NO_ID = 0xFFFFFFFF
+
+
+class _Translated:
+    """Takes paths as FUSE gives them, and raises the host's error numbers."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def call(*args: Any, **options: Any) -> Any:
+            raw = [os.fsencode(arg) if isinstance(arg, str) else arg for arg in args]
+            try:
+                return getattr(self._inner, name)(*raw, **options)
+            except OSError as fault:
+                raise mfusepy.FuseOSError(host_errno(fault.errno or errno.EIO)) from fault
+
+        return call
+
+
+class Mount(mfusepy.Operations):
+    use_ns = True
+
+    def __init__(self, fs: Any, device: HostDevice) -> None:
+        self.fs: Any = _Translated(fs)
+        self.device = device
+        self.files: dict[int, Any] = {}
+        self.numbers = itertools.count(1)
+
+    def getattr(self, path: str, fh: int | None = None) -> dict[str, Any]:
+        mode, number, _, links, uid, gid, size = self.fs.lstat(path)[:7]
+        accessed, modified, changed = self.fs.times_ns(path, follow_symlinks=False)
+        return {
+            "st_mode": mode,
+            "st_ino": number,
+            "st_nlink": links,
+            "st_uid": uid or os.getuid(),  # A board knows no users: its files are yours.
+            "st_gid": gid or os.getgid(),
+            "st_size": size,
+            "st_blocks": -(-size // 512),
+            "st_atime": accessed,
+            "st_mtime": modified,
+            "st_ctime": changed,
+        }
+
+    def statfs(self, path: str) -> dict[str, int]:
+        names = ("f_bsize", "f_frsize", "f_blocks", "f_bfree", "f_bavail")
+        return dict(zip(names, self.fs.statvfs("/"))) | {"f_namemax": 255}
+
+    def readdir(self, path: str, fh: int) -> Iterator[Any]:
+        yield from (".", "..")
+        for name, kind, number, _ in self.fs.ilistdir(path, True):
+            if is_plain_name(name):
+                yield os.fsdecode(name), {"st_mode": kind, "st_ino": number}, 0
+
+    def _open(self, path: str, mode: str) -> int:
+        number = next(self.numbers)
+        self.files[number] = _Translated(self.fs.open(path, mode=mode))
+        return number
+
+    def open(self, path: str, flags: int) -> int:
+        if flags & os.O_TRUNC:
+            return self._open(path, "w+b")
+        return self._open(path, "rb" if flags & os.O_ACCMODE == os.O_RDONLY else "r+b")
+
+    def create(self, path: str, mode: int, flags: int = 0) -> int:
+        number = self._open(path, "x+b")
+        self._set_mode(path, mode)
+        return number
+
+    def _set_mode(self, path: str, mode: int) -> None:
+        """A format with no permissions can still make files."""
+        try:
+            self.chmod(path, mode)
+        except OSError as fault:
+            if fault.errno != errno.EOPNOTSUPP:
+                raise
+
+    def read(self, path: str, size: int, offset: int, fh: int) -> bytes:
+        self.files[fh].seek(offset)
+        return self.files[fh].read(size)
+
+    def write(self, path: str, data: bytes, offset: int, fh: int) -> int:
+        self.files[fh].seek(offset)
+        return self.files[fh].write(data)
+
+    def truncate(self, path: str, length: int, fh: int | None = None) -> int:
+        number = self._open(path, "r+b")
+        try:
+            self.files[number].truncate(length)
+        finally:
+            self.release(path, number)
+        return 0
+
+    def flush(self, path: str, fh: int) -> int:
+        self.files[fh].flush()
+        return 0
+
+    def fsync(self, path: str, datasync: int, fh: int) -> int:
+        self.flush(path, fh)
+        self.device.flush()
+        return 0
+
+    def release(self, path: str, fh: int) -> int:
+        self.files.pop(fh).close()
+        return 0
+
+    def mkdir(self, path: str, mode: int) -> int:
+        self.fs.mkdir(path)
+        self._set_mode(path, mode)
+        return 0
+
+    def rmdir(self, path: str) -> int:
+        return self.fs.rmdir(path) or 0
+
+    def unlink(self, path: str) -> int:
+        return self.fs.remove(path) or 0
+
+    def rename(self, old: str, new: str) -> int:
+        return self.fs.rename(old, new) or 0
+
+    def link(self, target: str, source: str) -> int:
+        return self.fs.link(source, target) or 0
+
+    def symlink(self, target: str, source: str) -> int:
+        return self.fs.symlink(source, target) or 0
+
+    def readlink(self, path: str) -> str:
+        return os.fsdecode(self.fs.readlink(path))
+
+    def chmod(self, path: str, mode: int) -> int:
+        return self.fs.chmod(path, stat.S_IMODE(mode), follow_symlinks=False) or 0
+
+    def chown(self, path: str, uid: int, gid: int) -> int:
+        ids = [-1 if value == _NO_ID else value for value in (uid, gid)]
+        return self.fs.chown(path, *ids, follow_symlinks=False) or 0
+
+    def utimens(self, path: str, times: tuple[int, int] | None = None) -> int:
+        """mfusepy hands on utimensat's two special values as if they were nanoseconds."""
+        old = self.fs.times_ns(path, follow_symlinks=False)
+        if not times or _UTIME_NOW in times:
+            self.fs.utime(path, follow_symlinks=False)
+        now = self.fs.times_ns(path, follow_symlinks=False)
+        special = [{_UTIME_NOW: now[i], _UTIME_OMIT: old[i]} for i in range(2)]
+        wanted = tuple(special[i].get(value, value) for i, value in enumerate(times or now[:2]))
+        return self.fs.utime(path, ns=wanted, follow_symlinks=False) or 0
+
+    def listxattr(self, path: str) -> list[str]:
+        return self.fs.listxattr(path, follow_symlinks=False)
+
+    def getxattr(self, path: str, name: str, position: int = 0) -> bytes:
+        return self.fs.getxattr(path, name, follow_symlinks=False)
+
+    def setxattr(self, path: str, name: str, value: bytes, options: int, position: int = 0) -> int:
+        if name.startswith("system.posix_acl"):  # Storing it would not enforce it.
+            raise mfusepy.FuseOSError(errno.EOPNOTSUPP)
+        return self.fs.setxattr(path, name, value, options, follow_symlinks=False) or 0
+
+    def removexattr(self, path: str, name: str) -> int:
+        return self.fs.removexattr(path, name, follow_symlinks=False) or 0
+
+
+def serve(fs: Any, device: HostDevice, directory: str, readonly: bool) -> None:
+    """Run until the directory is unmounted, or Ctrl-C."""
+    mfusepy.FUSE(
+        Mount(fs, device),
+        directory,
+        foreground=True,
+        nothreads=True,
+        fsname="leanfs",
+        ro=readonly,
+        use_ino=True,
+        attr_timeout=0,  # Or one name of a file would not show a change made through another.
+    )

@@ -1,0 +1,52 @@
+"""Running real MicroPython, with this project's board code on its path."""
+
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from . import sources
+from .problems import Problem
+
+_ROOTS = (sources.CORE.parent, sources.PORTS.parent, Path(__file__).parents[1])
+
+
+def command() -> list[str]:
+    if chosen := os.environ.get("MICROPYTHON"):
+        return [chosen]
+    if importlib.util.find_spec("micropython_unix"):
+        return [sys.executable, "-m", "micropython_unix"]
+    if found := shutil.which("micropython"):
+        return [found]
+    raise Problem("no MicroPython: install lean-mpy with its [demo] extra, or set MICROPYTHON")
+
+
+def run(
+    *args: str | Path,
+    heap: str = "64M",
+    path: Iterable[Path] = (),
+    timeout: float | None = None,
+    cwd: Path | None = None,
+) -> subprocess.CompletedProcess[str]:
+    search = [".frozen", *map(str, dict.fromkeys((*path, sources.BOARDS / "common", *_ROOTS)))]
+    return subprocess.run(
+        [*command(), "-X", f"heapsize={heap}", *map(str, args)],
+        env=os.environ | {"MICROPYPATH": os.pathsep.join(search)},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="backslashreplace",
+        timeout=timeout,
+        cwd=cwd,
+    )
+
+
+def output(*args: str | Path, heap: str = "64M") -> str:
+    """Run a script that is expected to succeed."""
+    done = run(*args, heap=heap)
+    if done.returncode:
+        raise Problem(f"MicroPython failed:\n{done.stdout}{done.stderr}")
+    return done.stdout

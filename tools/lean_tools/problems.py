@@ -1,0 +1,28 @@
+"""Turning what went wrong into one line for a person."""
+
+import errno
+import os
+
+
+class Problem(Exception):
+    """A failure whose message says all that the user needs."""
+
+
+def host_errno(code: int) -> int:
+    """The core raises Linux's numbers on every host."""
+    no_attribute = getattr(errno, "ENOATTR", getattr(errno, "ENODATA", 61))
+    local = {36: errno.ENAMETOOLONG, 39: errno.ENOTEMPTY, 40: errno.ELOOP, 95: errno.EOPNOTSUPP}
+    return (local | {61: no_attribute}).get(code, code)
+
+
+def describe(fault: BaseException) -> str:
+    if not isinstance(fault, OSError) or fault.errno is None:
+        return str(fault) or type(fault).__name__
+    standard = "No such attribute" if fault.errno == 61 else os.strerror(host_errno(fault.errno))
+    reason = fault.strerror or standard
+    return f"{os.fsdecode(fault.filename)}: {reason}" if fault.filename else reason
+
+
+def printable(text: str) -> str:
+    """Names on a card are untrusted: never send their control characters to a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
