@@ -1,0 +1,40 @@
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+
+from lean_tools.sim import MemoryDevice
+
+pytest.register_assert_rewrite("support.oracle", "support.judge")
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture
+def third_party():
+    """Loads an image made by the format's own authors, and its manifest."""
+    if not (SHARED / "images").is_dir():
+        pytest.skip("the third-party images are not beside this checkout, in ../shared/images")
+
+    def load(name):
+        raw = gzip.decompress((SHARED / "images" / f"{name}.img.gz").read_bytes())
+        device = MemoryDevice(len(raw))
+        device.writeblocks(0, raw)
+        return device, json.loads((SHARED / "images" / f"{name}.json").read_text())
+
+    return load
+
+
+@pytest.fixture
+def count_cuts(request):
+    return lambda count: request.node.user_properties.append(("cuts", count))
+
+
+def pytest_terminal_summary(terminalreporter):
+    passed = terminalreporter.stats.get("passed", [])
+    cuts = sum(
+        count for report in passed for name, count in report.user_properties if name == "cuts"
+    )
+    if cuts:
+        terminalreporter.write_line(f"{cuts} power cuts were survived")

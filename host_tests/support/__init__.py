@@ -1,0 +1,1 @@
+"""What the tests share. model, workloads and sweep also run on MicroPython."""
