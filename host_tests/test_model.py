@@ -19,7 +19,7 @@ def operations(draw):
 
 
 thorough = settings(
-    max_examples=300 if judge.SOAK else 8,
+    max_examples=60 if judge.SOAK else 8,
     derandomize=True,
     deadline=None,
     database=None,

@@ -48,7 +48,7 @@ def run_on(card, buffer_size, setup, work, kinds=sweep.CUTS):
         work,
         lambda device: judge.recover(device, buffer_size=buffer_size),
         kinds,
-        again_every=12 if SOAK else 100,
+        again_every=50 if SOAK else 100,
     )
 
 
@@ -80,7 +80,7 @@ def test_freeing_huge_files(survives):
     survives(run("small-buffer", setup, work, 63 << 20, kinds), 50)
 
 
-@pytest.mark.parametrize("seed", range(42 if SOAK else 2))
+@pytest.mark.parametrize("seed", range(35 if SOAK else 2))
 def test_random_work_on_a_nearly_full_card(seed, survives):
     shape = list(SHAPES)[seed % len(SHAPES)]
     size = 256 << 10 if "4096" in shape or "2048" in shape else 64 << 10

@@ -8,6 +8,8 @@ from .runtime import MICROPYTHON, const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from typing import Any
+
     from .runtime import Buffer
 
 _REMEMBERED = 4
@@ -45,7 +47,8 @@ def readinto(file: File, buf: "Buffer", limit: int) -> int:
     if size == len(buf) or (NATIVE and count == size):
         return file._guard.run(File._read, file, buf, count)
     staged = bytearray(count)
-    return io.BytesIO(staged[: file.readinto(staged)]).readinto(buf)
+    return _Stream(staged[: file.readinto(staged)]).readinto(buf)
 
 
-_NOTHING = io.BytesIO()
+_Stream: "Any" = io.BytesIO  # The stubs know nothing of its `readinto`.
+_NOTHING = _Stream()

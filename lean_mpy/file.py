@@ -39,7 +39,7 @@ def current(node: "Node") -> "Node":
     return node
 
 
-def _append(file: "File", data: bytes) -> int:
+def _append(file: "File", data: "Buffer") -> int:
     """Add to the sector that the last operation appended to; 0 if that cannot be done.
 
     With no branch in it, MicroPython can run neither a callback nor Ctrl-C half-way through.
@@ -62,7 +62,7 @@ def _write_any(file: "File", data: "Buffer") -> int:
 
 
 class File(io.IOBase):
-    closed = True  # type: ignore
+    closed: bool = True  # type: ignore
     _node: "Node"
     _sized: "Any" = None  # See buffers.byte_count.
 
@@ -98,7 +98,7 @@ class File(io.IOBase):
             volume.opened(node, access)
         node.handles += 1
         self._position = node.size if access == "a" else 0
-        self.closed = False
+        self.closed = False  # type: ignore
 
     def write(self, data: "Buffer") -> int:
         # Kept small enough that MicroPython puts its frame on the stack, not the heap.
@@ -150,7 +150,7 @@ class File(io.IOBase):
     def _close(self, fault: object, _: None) -> None:
         if self.closed:
             return
-        self.closed = True
+        self.closed = True  # type: ignore
         node = self._node
         node.handles -= 1
         volume = node.volume

@@ -1,6 +1,7 @@
 """Tests a real board and card. Existing files are never touched, and nothing is formatted."""
 
 import os
+import sys
 import time
 
 from lean_mpy import LeanVfs
@@ -50,7 +51,7 @@ def _log_and_read_back(card: "Any", fs: LeanVfs) -> None:
 
 
 def run(card: "Any") -> None:
-    print(os.uname().machine, card.info() if hasattr(card, "info") else "")
+    print(sys.platform, card.info() if hasattr(card, "info") else "")
     _read_twice(card)
     fs = LeanVfs(card)
     try:

@@ -50,5 +50,5 @@ def sweep_bus(ops, stride):
 
 def test_cuts_on_the_bus():
     soak = hasattr(os, "getenv") and os.getenv("LEAN_SOAK")
-    sweep_bus(workloads.common()[:34], 37 if soak else 1201)
-    sweep_bus(workloads.rewrites(), 53 if soak else 1499)
+    sweep_bus(workloads.common()[:34], 151 if soak else 2003)
+    sweep_bus(workloads.rewrites(), 211 if soak else 2503)

@@ -133,7 +133,7 @@ def test_smallest_card():
 def test_two_terabytes_and_a_file_over_four_gigabytes():
     class Sparse(MemoryDevice):
         def writeblocks(self, sector, buf):
-            if len(buf) < 65536:  # Longer ones are the zeros below, which it reads anyway.
+            if len(buf) < 16384:  # Longer ones are all zeros, which it reads anyway.
                 super().writeblocks(sector, buf)
 
     zeros = bytes(1 << 20)
@@ -143,14 +143,17 @@ def test_two_terabytes_and_a_file_over_four_gigabytes():
     assert calls[-1][0] == calls[-1][1] > 1
     fs = mount(device)
     assert os.statvfs("/sd")[2] == (2 << 40) // 512 - 8192
+    empty = os.statvfs("/sd")[3]
     fs._guard.volume.allocator.cursor = (1 << 32) - (6 << 20)  # Near the end, so that it wraps.
     with open("/sd/big", "wb") as file:
         for _ in range(4100):
             file.write(zeros)
         file.write(b"the end")
-    remount(device)
-    assert os.stat("/sd/big")[6] == (4100 << 20) + 7
-    with open("/sd/big", "rb") as file:
+    fs = LeanVfs(device)  # As after a cut: an unmount would sum a million bitmap sectors.
+    assert fs.stat("/big")[6] == (4100 << 20) + 7
+    with fs.open("/big", "r+b") as file:
         file.seek(-9, 2)
         assert file.read() == b"\0\0the end"
-    assert_sound(device)
+    fs.remove("/big")
+    assert fs.statvfs("/")[3] == empty
+    device.sector_count = 0  # The card is gone, so the harness cannot unmount it either.

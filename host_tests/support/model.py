@@ -330,6 +330,11 @@ class Driver:
         else:
             getattr(self.fs, name)(*args)
 
+    def call(self, op):
+        """Without the model."""
+        if self.applies(op):
+            self._call(op[0], op[1:])
+
     def applies(self, op):
         if op[0] == "trash":  # The model keeps one file under a name.
             return op[1] + " (kept)" not in self.model.promise()

@@ -152,3 +152,10 @@ def random_op(pick):
 def random_ops(seed, count):
     noise = Noise(seed)
     return [random_op(lambda options: options[noise.below(len(options))]) for _ in range(count)]
+
+
+def portable_ops(seed, count, extras=()):
+    """What every writable format can do, and the `extras`."""
+    lean_only = "reserve link symlink chmod setxattr removexattr trash undelete purge".split()
+    ops = [op for op in random_ops(seed, count) if op[0] in extras or op[0] not in lean_only]
+    return [op for op in ops if PATHS[-2] not in op] + [("remount",)]

@@ -94,7 +94,7 @@ def _check_attributes(node: "Inode", found: "Survey", report: "Report", path: by
     position, end = xattr.area(node)
     records = xattr.records(node)
     names = set()
-    while position < end and (record := attempt(node.volume, next, records)):
+    while position < end and (record := attempt(node.volume, records.__next__)):
         _, _, length, header, name = record
         if name and (name in names or b"\0" in name or as_utf8(name) != name):
             if report.add("attribute", node.number, path, "an attribute's name is bad or repeated"):

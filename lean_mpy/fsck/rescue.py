@@ -123,7 +123,7 @@ def _lost_and_found(volume: "LeanVolume") -> Inode:
     name = b"lost+found"
     while (home := volume.lookup(root, name)) and home.kind != DIRECTORY:
         name += b"_"
-    return home or volume.create(root, name, DIRECTORY)
+    return home or creation.create(root, name, DIRECTORY)
 
 
 def scan_surface(

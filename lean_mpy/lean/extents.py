@@ -161,7 +161,9 @@ class Extents(Node):
         else:
             blocks.put("<Q", self.home, FIRST_TABLE, following)
         blocks.put("<Q", self.home, LAST_TABLE, following or self.table)
-        blocks.put("<I", self.home, TABLE_COUNT, blocks.get(self.home, TABLE_COUNT) + change)
+        count = blocks.get(self.home, TABLE_COUNT)
+        count = max(count + change, 0) if count < blocks.count >> 1 else 0  # Only fsck reads it.
+        blocks.put("<I", self.home, TABLE_COUNT, count)
 
     def set_used(self, count: int) -> None:
         if self.table:

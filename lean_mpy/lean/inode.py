@@ -112,7 +112,7 @@ class Inode(Extents):
         self.blocks.seal(self.number, INODE_SIZE)
 
     def add_links(self, change: int) -> None:
-        self.set("<I", LINKS, max(self.blocks.get(self.number, LINKS) + change, 0))
+        self.set("<I", LINKS, min(max(self.blocks.get(self.number, LINKS) + change, 0), 0xFFFFFFFF))
 
     def patch(self, position: int, data: bytes) -> None:
         """Overwrite a few bytes within the caller's step."""

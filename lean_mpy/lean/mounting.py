@@ -151,7 +151,6 @@ class Starter:
     def recover(self) -> None:
         """Replay the journal and restore the superblock's twin: no block is allocated."""
         volume = self.volume
-        blocks = volume.blocks
         cache = volume.cache
         self.started = cache.in_step = True
         cache.disk.check_identity()

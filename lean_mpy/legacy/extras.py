@@ -1,7 +1,7 @@
 """The older versions' side of extras.Extras: the calls that only read."""
 
 from ..errors import ENODATA, error
-from ..lean import xattr
+from ..lean import trash, xattr
 from ..runtime import const
 from .inode import INODE_SIZE
 
@@ -16,6 +16,11 @@ _VALUE_MASK = const(0xFFFFFF)
 
 def getlabel(place: "Any") -> bytes:
     return place.volume.label
+
+
+def listtrash(place: "Any") -> "list[tuple[bytes, int, int]]":
+    """Version 0.8 brought in undelete."""
+    return trash.listtrash(place) if place.volume.version > 7 else []
 
 
 def getflags(place: "Any") -> int:

@@ -80,7 +80,7 @@ class Mount(mfusepy.Operations):
             return self._open(path, "w+b")
         return self._open(path, "rb" if flags & os.O_ACCMODE == os.O_RDONLY else "r+b")
 
-    def create(self, path: str, mode: int, flags: int = 0) -> int:
+    def create(self, path: str, mode: int, fi: Any = None) -> int:
         number = self._open(path, "x+b")
         self._set_mode(path, mode)
         return number

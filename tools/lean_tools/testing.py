@@ -1,4 +1,4 @@
-"""For users' own tests: run a logger on real MicroPython and a simulated card, and cut the power."""
+"""For users' tests: run a logger on real MicroPython and a simulated card, and cut the power."""
 
 import json
 from dataclasses import dataclass

@@ -45,7 +45,7 @@ class HostTree:
     def __getattr__(self, name: str) -> Any:
         return getattr(os, name)
 
-    open = staticmethod(open)
+    open: Any = staticmethod(open)
     rename = staticmethod(os.replace)
 
     def info(self, path: bytes, follow: bool = False) -> Info | None:

@@ -123,9 +123,8 @@ def mkfs(
             card = CardTree(fs, None if epoch is None else epoch * 10**9)
             run_copy(HostTree(image), [os.fsencode(folder) + b"/"], card, b"/")
         block_size, _, blocks, free = fs.statvfs("/")[:4]
-        say(
-            f"{image}: {volume_of(fs).format}, {human(blocks * block_size)}, {human(free * block_size)} free"
-        )
+        total, left = human(blocks * block_size), human(free * block_size)
+        say(f"{image}: {volume_of(fs).format}, {total}, {left} free")
 
 
 @command("convert old.img new.img", image=False)

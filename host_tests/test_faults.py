@@ -1,0 +1,253 @@
+"""Errors and interruptions at every point, and cards that change under a mounted volume."""
+
+import sys
+
+import pytest
+from support import judge, surgery, sweep, workloads
+from support.model import Driver, breach, view
+
+from lean_mpy import LeanVfs, disk
+from lean_mpy.fsck import check
+from lean_tools.sim import MemoryDevice
+
+OPS = workloads.rewrites()[:-3] + [("remove", "/a")] + workloads.names()[:12]
+OPS += workloads.attributes()[:8]
+
+
+def blank():
+    card = sweep.Card(256 << 10)
+    LeanVfs.mkfs(card)
+    return card
+
+
+def promises():
+    card = blank()
+    driver = Driver(lambda: judge.mounted(card))
+    return [(driver.run(op), driver.states)[1] for op in OPS]
+
+
+def interrupted(card, fault, inject, expected):
+    """Run until the fault, which must reach the caller. Returns whether it came."""
+    driver = Driver(lambda: judge.mounted(card))
+    for op, states in zip(OPS, expected):  # noqa: B007
+        try:
+            with inject:
+                driver.call(op)
+        except BaseException as caught:
+            assert caught is fault, (op[:2], caught)
+            break
+        assert not inject.fired, f"{op[:2]} swallowed the fault"
+    else:
+        return False
+    at_cut = judge.recover(card.copy())
+    assert not all(breach(at_cut, state) for state in states), op[:2]
+    driver.fs.open("/later", "w").write("work goes on")
+    driver.fs.umount()
+    after = judge.oracle_view(judge.assert_plain_lean(card))
+    assert after.pop("/later")[3] == b"work goes on"
+    assert after.keys() >= {path for path in at_cut if all(path in state for state in states)}
+    return True
+
+
+class Countdown:
+    fired = False
+
+    def __init__(self, count, fault):
+        self.count, self.fault = count, fault
+        self.armed = False
+
+    def tick(self):
+        self.count -= self.armed
+        if self.count < 0 and not self.fired:
+            self.fired = True
+            raise self.fault
+
+    def __enter__(self):
+        self.armed = True
+
+    def __exit__(self, *_):
+        self.armed = False
+
+
+@pytest.mark.parametrize("method", ["readblocks", "writeblocks", "ioctl"])
+def test_a_device_error_at_every_call(method):
+    expected = promises()
+    for count in range(10_000):
+        card, fault = blank(), OSError(5, "injected")
+        countdown = Countdown(count, fault)
+        real = getattr(card, method)
+
+        def failing(*args, real=real, countdown=countdown):
+            # Reads that a cut may have torn are tried again, which is not swallowing an error.
+            if sys._getframe(2).f_code.co_name != "read_if_sound":
+                countdown.tick()
+            return real(*args)
+
+        setattr(card, method, failing)
+        if not interrupted(card, fault, countdown, expected):
+            break
+    assert count > 5
+
+
+class Tracing(Countdown):
+    """Raises before any line of the core but the guard's, which MicroPython runs unbroken."""
+
+    def trace(self, frame, event, _):
+        name = frame.f_code.co_filename
+        if "lean_mpy" not in name or name.endswith(("guard.py", "runtime.py")):
+            return None
+        if event == "line" and frame.f_code.co_name not in ("_append", "write", "__del__"):
+            if not frame.f_code.co_flags & 0x20:  # Not as a generator is being thrown away.
+                self.tick()
+        return self.trace
+
+    def __enter__(self):
+        super().__enter__()
+        sys.settrace(self.trace)
+
+    def __exit__(self, *_):
+        sys.settrace(None)
+        super().__exit__()
+
+
+@pytest.mark.parametrize("kind", [KeyboardInterrupt, MemoryError])
+def test_an_interruption_at_any_line(kind):
+    expected = promises()
+    stride = 97 if judge.SOAK else 911
+    for count in range(kind is MemoryError and 11, 10**7, stride):
+        fault = kind()
+        if not interrupted(blank(), fault, Tracing(count, fault), expected):
+            break
+    assert count > 20_000
+
+
+def test_ctrl_c_inside_with_is_not_masked_and_the_loss_is_reported():
+    card = blank()
+    fs = judge.mounted(card)
+    other = fs.open("/other", "w")
+    other.write("unflushed")
+    with pytest.raises(KeyboardInterrupt), fs.open("/f", "w") as file:
+        file.write("x")
+        card.writeblocks = lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+        file.flush()
+    with pytest.raises(OSError, match="undid unflushed"):
+        other.close()
+
+
+def test_another_card_is_never_written(monkeypatch):
+    card, other = blank(), blank()
+    fs = judge.mounted(card)
+    file = fs.open("/log", "a")
+    file.flush()
+    card.sectors = other.sectors.copy()
+    later = disk.ticks_ms() + 1000
+    monkeypatch.setattr(disk, "ticks_ms", lambda: later)
+    file.write("row")
+    for call in (file.flush, lambda: fs.mkdir("/d"), fs.umount):
+        with pytest.raises(OSError, match="card was changed"):
+            call()
+    assert card.sectors == other.sectors
+    assert list(fs.ilistdir("/")) == []
+
+
+def test_corruption_sets_the_error_bit_and_hides_no_neighbour():
+    patient = surgery.populated()
+    patient.destroy(patient.number("/a"))
+    patient.set_entry("/s", 12, b"\xff")
+    patient.set_entry("/e", 9, b"\0")
+    fs = judge.mounted(patient.card)
+    assert sorted(entry[0] for entry in fs.ilistdir("/")) == ["a", "b", "d", "x", "\ufffd"]
+    for path in ("/a", "/e"):
+        with pytest.raises(OSError, match="damaged"):
+            fs.stat(path)
+    assert fs.open("/x", "rb").read() == patient.was.files["/x"].data
+    fs.umount()
+    assert patient.peek(patient.was.primary, 12, 1) == b"\3"
+
+
+def test_a_journal_is_ignored_after_another_implementation():
+    patient = surgery.populated()
+    fs = judge.mounted(patient.card)
+    fs.mkdir("/pending")
+    patient.set_super(12, "<I", 1)
+    patient.set_super(32, "5s", b"OTHER")
+    assert "/pending" not in view(judge.mounted(patient.card))
+
+
+def test_a_foreign_volume_with_no_room_for_a_journal():
+    patient = surgery.populated(256 << 10)
+    fs = judge.mounted(patient.card)
+    with pytest.raises(OSError, match="28"), fs.open("/fill", "ab") as file:
+        while True:
+            file.write(bytes(512))
+    fs.umount()
+    # Hand the journal's blocks to a file, as if another implementation had filled the volume.
+    patient.set_super(168, "<Q", 0)
+    patient.set_entry("/s", 0, patient.was.journal.to_bytes(8, "little") + b"\1")
+    check(patient.card, repair=True)
+    fs = judge.mounted(patient.card)
+    with pytest.raises(OSError, match="no room for the journal"):
+        fs.open("/new", "w")
+    assert fs.open("/b", "rb").read() == patient.was.files["/b"].data
+    fs.remove("/fill")
+    fs.open("/new", "w").write("now there is")
+    fs.umount()
+    check(patient.card, repair=True)
+    assert judge.assert_plain_lean(patient.card).journal
+
+
+def test_reserved_fields_are_preserved():
+    patient = surgery.populated()
+    patient.set_super(148, "4s", b"res0")
+    patient.set_super(300, "4s", b"res2")
+    patient.set_super(12, "<I", 0x101)
+    patient.set("/b", 9, "3s", b"abc")
+    patient.set("/b", 30, "B", 0x18)
+    fs = judge.mounted(patient.card)
+    for mode in ("a", "w"):
+        fs.open("/b", mode).write("changed")
+    fs.chmod("/b", 0o600)
+    fs.umount()
+    block = judge.assert_plain_lean(patient.card).superblock
+    assert (block[148:152], block[300:304], block[13]) == (b"res0", b"res2", 1)
+    assert patient.peek(patient.number("/b"), 9, 3) == b"abc"
+    assert patient.peek(patient.number("/b"), 30, 1)[0] & 0x10
+
+
+@pytest.mark.parametrize(
+    ("offset", "layout", "value", "words"),
+    [(8, "<H", 0x0200, "LEAN 2.0"), (8, "<H", 5, "LEAN 0.5"), (176, "<I", 4, "capability 0x4")],
+)
+def test_the_unknown_is_refused_by_name_and_never_formatted(offset, layout, value, words):
+    patient = surgery.populated()
+    patient.set_super(offset, layout, value)
+    with pytest.raises(OSError, match=words):
+        LeanVfs(patient.card).mount(False, True)
+
+
+@pytest.mark.parametrize(
+    ("boot", "words"),
+    [
+        (b"\xeb\x76\x90EXFAT   ", "exFAT"),
+        (b"\xeb\x3c\x90MSDOS5.0\0\2\x08\x20\0\2", "FAT"),
+        (b"\xeb\x3c\x90" + bytes(79) + b"HPFS2   ", "HPFS2"),
+    ],
+)
+def test_other_file_systems_are_named_and_wiped(boot, words):
+    device = MemoryDevice(64 << 30)
+    device.writeblocks(0, bytes(450) + b"\7\0\0\0\0\x20\0\0\0\0\0\1".ljust(60, b"\0") + b"\x55\xaa")
+    device.writeblocks(8192, boot.ljust(510, b"\0") + b"\x55\xaa")
+    with pytest.raises(OSError, match=f"{words} in partition 1") as refusal:
+        judge.mounted(device)
+    assert refusal.value.errno == 19
+    LeanVfs.mkfs(device)
+    assert 8192 not in device.sectors and judge.mounted(device).statvfs("/")[3] > 133_000_000
+
+
+def test_times_do_not_depend_on_the_ports_epoch(monkeypatch):
+    card = blank()
+    fs = judge.mounted(card)
+    fs.mkdir("/d")
+    fs.utime("/d", (0, 1_700_000_000))
+    monkeypatch.setattr("lean_mpy.operations.EPOCH_SECONDS", 946_684_800)
+    assert fs.stat("/d")[8] == 1_700_000_000 - 946_684_800

@@ -1,0 +1,54 @@
+"""Exact counts of card commands, which must not grow with what is stored."""
+
+from support import judge
+
+from lean_mpy import LeanVfs
+from lean_tools.sim import MemoryDevice
+
+
+def counted(device, work):
+    device.reset_counts()
+    work()
+    return device.reads, device.writes
+
+
+def test_a_flushed_row_is_one_write_and_no_read():
+    device = MemoryDevice(1 << 20)
+    LeanVfs.mkfs(device)
+    file = judge.mounted(device).open("/log", "ab")
+    for _ in range(6):
+        cost = counted(device, lambda: (file.write(bytes(32)), file.flush()))
+    assert cost[0] <= 1 and cost[1] == 1  # The read is the check for a changed card, after a pause.
+
+
+def test_boot_free_space_and_patching_cost_the_same_on_a_half_full_card():
+    costs = []
+    for stored in (1 << 20, 2 << 30):
+        device = MemoryDevice(4 << 30)
+        LeanVfs.mkfs(device)
+        fs = judge.mounted(device)
+        with fs.open("/big", "ab") as file:
+            file.write(b"header")
+            file.reserve(stored)
+        for i in range(5):
+            fs.mkdir(f"/{i}")
+
+        def boot(device=device):
+            fs = judge.mounted(device)
+            fs.statvfs("/")
+            for path, mode in (("/log", "a"), ("/big", "r+")):
+                with fs.open(path, mode) as file:
+                    file.write("row")
+
+        costs.append(sum(counted(device, boot)))
+    assert abs(costs[1] - costs[0]) <= 3 and costs[1] < 50
+
+
+def test_lookups_in_a_large_directory():
+    device = MemoryDevice(8 << 20)
+    LeanVfs.mkfs(device)
+    fs = judge.mounted(device)
+    for i in range(1000):
+        fs.open(f"/sensor-{i:04}.csv", "w").close()
+    reads, _ = counted(device, lambda: [fs.stat(f"/sensor-{i * 37:04}.csv") for i in range(25)])
+    assert reads < 4 * 25

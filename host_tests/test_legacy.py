@@ -1,0 +1,38 @@
+"""Older LEAN versions."""
+
+import pytest
+from support import judge
+from support.neighbours import lean_0_2
+from support.oracle import checksum
+from test_third_party import assert_matches
+
+
+@pytest.mark.parametrize("name", ["lean06-512", "lean07-1024"])
+def test_the_authors_volumes(name, third_party):
+    device, manifest = third_party(name)
+    device.reset_counts()
+    fs = judge.mounted(device)
+    assert_matches(fs, manifest)
+    with pytest.raises(OSError, match=f"LEAN {manifest['version']} is read-only") as refusal:
+        fs.open("/new", "w")
+    fs.umount()
+    assert refusal.value.errno == 30 and device.writes == 0
+
+
+def test_version_0_8_is_laid_out_as_0_7(third_party):
+    device, manifest = third_party("lean07-1024")
+    block = bytearray(1024)
+    device.readblocks(32, block)
+    block[8] = 8
+    block[:4] = checksum(block[4:]).to_bytes(4, "little")
+    device.writeblocks(32, block)
+    assert_matches(judge.mounted(device), manifest)
+
+
+@pytest.mark.parametrize("block_size", [512, 2048])
+def test_version_0_2(block_size):
+    device, content = lean_0_2(block_size)
+    fs = judge.mounted(device)
+    assert [entry[0] for entry in fs.ilistdir("/")] == ["scattered.bin", "link"]
+    assert (fs.open("/scattered.bin", "rb").read(), fs.open("/link").read()) == (content, "shh")
+    assert fs.stat("/scattered.bin")[7:9] == (0, 1_200_000_000) and fs.getlabel() == "Old"

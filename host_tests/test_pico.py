@@ -1,0 +1,103 @@
+"""Real RP2040 firmware in an emulator, driven by real mpremote. Run by `make test-pico`."""
+
+import subprocess
+import sys
+import time
+
+import pytest
+from support import judge
+
+from lean_ports.image import ImageDevice
+from lean_tools import deploy, packages
+from lean_tools.pico import emulated_pico
+
+pytestmark = pytest.mark.pico
+
+BOOT = """
+import os
+from lean_mpy import LeanVfs
+from sd_pins import open_card
+sd = open_card()
+"""
+MOUNT = BOOT + 'os.mount(LeanVfs(sd), "/sd")\n'
+
+
+def leanfs(*args):
+    time.sleep(2)  # The emulator serves one client at a time.
+    done = subprocess.run(
+        [sys.executable, "-m", "lean_tools", *args], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done
+    return done.stdout
+
+
+def remote(port, *args):
+    time.sleep(2)
+    return deploy.mpremote(port, *args)
+
+
+@pytest.fixture
+def card(tmp_path):
+    ImageDevice(tmp_path / "card.img", 1 << 20).close()
+    return tmp_path / "card.img"
+
+
+def test_deploy_format_log_reset_and_read_back(card, tmp_path):
+    flash, tree = tmp_path / "flash", tmp_path / "tree"
+    (tree / "sub").mkdir(parents=True)
+    (tree / "sub/data.txt").write_text("x" * 700)
+    flash.mkdir()
+    (flash / "main.py").write_text("# mine")
+    with emulated_pico(card, flash) as port:
+        assert "Kept the board's own main.py" in leanfs("deploy", "--board", "pico", "--port", port)
+        log = """
+LeanVfs.mkfs(sd, label="LOGGER")
+os.mount(LeanVfs(sd), "/sd")
+f = open("/sd/log.csv", "a")
+for i in range(20):
+    print(i, file=f)
+    f.flush()
+"""
+        remote(port, "exec", BOOT + log)
+        commands = f"cat :/sd/log.csv + df + cp -r {tree} :/sd/ + ls :/sd + tree :/sd"
+        commands += " + rm -r :/sd/tree + cat :main.py"
+        said = remote(port, "exec", MOUNT, "+", *commands.split())
+        assert said.split()[:20] == [str(i) for i in range(20)]
+        assert all(words in said for words in ("<LeanVfs>", "50 log.csv", "data.txt", "# mine"))
+        assert "passed" in leanfs("selftest", "--port", port)
+    with ImageDevice(card, readonly=True) as device:
+        assert list(judge.oracle_view(judge.assert_plain_lean(device))) == ["/log.csv"]
+
+
+def test_the_sources_that_mip_installs_run_with_stack_to_spare(card, tmp_path):
+    """The board compiles each part when it is first used, here five calls deep."""
+    for name, source in packages.sources.package_files().items():
+        (tmp_path / "flash/lib" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "flash/lib" / name).write_bytes(source.read_bytes())
+    (tmp_path / "flash/sd_pins.py").write_bytes(
+        (packages.ROOT / "boards/pico/sd_pins.py").read_bytes()
+    )
+    work = """
+def work(depth):
+    if depth:
+        return work(depth - 1)
+    os.mkdir("/sd/d")
+    for i in range(3):
+        with open("/sd/d/f", "w") as f:
+            f.write("x" * 3000)
+    os.rename("/sd/d/f", "/sd/f")
+    print(os.listdir("/sd"), len(open("/sd/f").read()))
+    os.rmdir("/sd/d")
+    os.umount("/sd")
+LeanVfs.mkfs(sd)
+os.mount(LeanVfs(sd), "/sd")
+work(4)
+"""
+    with emulated_pico(card, tmp_path / "flash") as port:
+        assert "['d', 'f'] 3000" in remote(port, "exec", BOOT + work)
+
+
+def test_mip_installs_from_a_checkout(card):
+    with emulated_pico(card) as port:
+        remote(port, "mip", "install", packages.ROOT / "lean_mpy/legacy/package.json")
+        assert "inode.py" in remote(port, "ls", ":/lib/lean_mpy/legacy")
