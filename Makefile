@@ -4,7 +4,7 @@ PYTEST := $(BIN)/pytest -n auto --dist loadgroup
 WASM := @micropython/micropython-webassembly-pyscript
 STUBS := build/stubs/rp2 build/stubs/esp32 build/stubs/unix
 
-.PHONY: demo test check soak test-pico bench bench-pico packages
+.PHONY: demo test check soak test-pico bench bench-pico compare packages
 
 demo: .venv/ready
 	$(BIN)/leanfs demo
@@ -23,6 +23,10 @@ check: .venv/ready $(STUBS)
 
 soak: .venv/ready build/node_modules/$(WASM)
 	LEAN_SOAK=1 $(PYTEST)
+
+compare: .venv/ready
+	MICROPYPATH=.frozen:.:ports:tools:host_tests $${MICROPYTHON:-$(BIN)/micropython} \
+	    -X heapsize=32M host_tests/board/compare.py
 
 test-pico: .venv/ready
 	$(BIN)/pytest -m pico -v

@@ -86,7 +86,7 @@ def test_looking_and_editing(tree):
     leanfs("rm", "--keep", "c.img", "/twin")
     assert [file["path"] for file in report("undelete", "c.img")] == ["/twin"]
     leanfs("undelete", "c.img", "/twin")
-    assert "Is a directory" in leanfs("rm", "c.img", "/logs", status=1)
+    assert "Directory not empty" in leanfs("rm", "c.img", "/logs", status=1)
     leanfs("rm", "-r", "c.img", "/logs")
     assert leanfs("ls", "c.img") == "latest\ntwin\nx\n"
     assert "2017-07-14 02:40:00 a.csv" in leanfs("ls", "-l", "c.img", "/x/y")

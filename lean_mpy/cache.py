@@ -117,8 +117,8 @@ class Cache:
 
     def finish(self, sector: int) -> None:
         """Say that no further change to a sector is expected."""
-        if self.is_dirty(sector):
-            slot = self.slots[sector]
+        slot = self.slots.get(sector, _EMPTY)
+        if slot != _EMPTY and self.states[slot] & _CARRY:
             self.states[slot] = self.states[slot] & _LOOSE | FINISHED
 
     def is_dirty(self, sector: int) -> bool:

@@ -45,7 +45,8 @@ def _append(file: "File", data: "Buffer") -> int:
     With no branch in it, MicroPython can run neither a callback nor Ctrl-C half-way through.
     """
     node = file._node
-    count = len(data) * (len(data) <= node.room) * (file._guard.appender is file)
+    count = len(data)
+    count *= (count <= node.room) & (file._guard.appender is file)
     copy(node.window, len(node.window) - node.room, data, 0, count)
     node.room, node.ahead, node.size = node.room - count, node.ahead - count, node.size + count
     file._position += count
@@ -103,7 +104,7 @@ class File(io.IOBase):
     def write(self, data: "Buffer") -> int:
         # Kept small enough that MicroPython puts its frame on the stack, not the heap.
         count = 0
-        if self._guard.appender is self and not self._lock.locked():
+        if self._guard.appender is self and self._node.room and not self._lock.locked():
             if type(data) is bytes or type(data) is bytearray:
                 with self._lock:
                     count = _append(self, data)

@@ -165,8 +165,9 @@ class SDCard:
         try:
             return getattr(sdinit, name)(self, *args)
         finally:
-            if sys.implementation.name == "micropython" and sys.modules.pop(sdinit.__name__, None):
-                delattr(sys.modules["lean_ports"], "sdinit")
+            for part in ("sdinit", "crc_bytecode") if sys.implementation.name != "cpython" else ():
+                if sys.modules.pop("lean_ports." + part, None):
+                    delattr(sys.modules["lean_ports"], part)
 
     def _begin(self, sector: int, buf: "Any") -> int:
         if len(buf) & 511 or not 0 <= sector <= self.sectors - (len(buf) >> 9):

@@ -18,7 +18,8 @@ def command() -> list[str]:
     if chosen := os.environ.get("MICROPYTHON"):
         return [chosen]
     if importlib.util.find_spec("micropython_unix"):
-        return [sys.executable, "-m", "micropython_unix"]
+        # Run with -m, it would exit with 0 whatever happened.
+        return [sys.executable, "-c", "import sys, micropython_unix as m; sys.exit(m.main())"]
     if found := shutil.which("micropython"):
         return [found]
     raise Problem("no MicroPython: install lean-mpy with its [demo] extra, or set MICROPYTHON")

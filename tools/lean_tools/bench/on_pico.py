@@ -68,7 +68,7 @@ def reopen(stack: str) -> None:
 def speed(stack: str) -> None:
     mount(stack)
     timed(stack + " flush_64", "/sd/flush", "ab", 96, flushed_row)
-    timed(stack + " write_64", "/sd/rows", "ab", 1024, lambda file: file.write(ROW))
+    timed(stack + " write_64", "/sd/rows", "ab", 2048, lambda file: file.write(ROW))
     timed(stack + " write_4k", "/sd/pages", "wb", 48, lambda file: file.write(PAGE))
     timed(stack + " read_4k", "/sd/pages", "rb", 48, lambda file: file.readinto(PAGE))
     reopen(stack)

@@ -1,0 +1,97 @@
+"""Runs benchmarks, and prints their tables as Markdown."""
+
+import importlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import click
+
+from .. import interpreter
+from . import growth, pico
+
+Table = dict[str, dict[str, float]]  # By column, then by row.
+
+_KINDS = ("LEAN", "FAT", "littlefs")
+_PICO_WORK = {
+    "flush_64": "64 B write + flush",
+    "write_64": "64 B write",
+    "write_4k": "4 KiB write",
+    "read_4k": "4 KiB read",
+    "reopen": "open, append, close among 1,000 files",
+}
+
+
+def show(unit: str, table: Table) -> None:
+    print(f"\n| {unit} | " + " | ".join(table) + " |\n|---|" + "---:|" * len(table))
+    for row in next(iter(table.values())):
+        values = [column[row] for column in table.values()]
+        print(f"| {row} | " + " | ".join(f"{v:,.{0 if v >= 100 else 2}f}" for v in values) + " |")
+
+
+def traffic(chart: Path | None) -> None:
+    table: Table = {kind: {} for kind in _KINDS}
+    for kind in _KINDS:
+        lines = interpreter.output(Path(__file__).with_name("on_traffic.py"), kind, heap="400M" if kind == "littlefs" else "48M")
+        table[kind] = {title: cost for title, _, cost in map(json.loads, lines.splitlines())}
+    show("card ms", table)
+    if chart:
+        pyplot = importlib.import_module("matplotlib.pyplot")
+        pyplot.rcParams["svg.fonttype"] = "none"
+        _, axes = pyplot.subplots(figsize=(8, 6), layout="constrained")
+        for i, (kind, costs) in enumerate(table.items()):
+            places = [row + 0.27 * (i - 1) for row in range(len(costs))]
+            axes.barh(places, costs.values(), 0.27, label=kind, log=True)
+        axes.set_yticks(range(len(table["LEAN"])), table["LEAN"])
+        axes.invert_yaxis()
+        axes.set_xlabel("modelled card time in ms; shorter is better")
+        axes.legend()
+        pyplot.savefig(chart, metadata={"Date": None})
+
+
+def copy() -> None:
+    size = 10**9
+    speeds = {}
+    with tempfile.TemporaryDirectory() as folder:
+        with open(Path(folder, "in"), "wb") as file:
+            for _ in range(100):
+                file.write(os.urandom(size // 100))
+        for words in ("mkfs card --size 2G", "put card in /", "get card /in out"):
+            start = time.monotonic()
+            command = [sys.executable, "-m", "lean_tools", *words.split()]
+            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+            speeds[words.split()[0]] = size / 1e6 / (time.monotonic() - start)
+    show("1 GB file", {"MB/s": {name: speeds[name] for name in ("put", "get")}})
+
+
+def on_pico() -> None:
+    found = pico.measure("memory()", "speed('lean')", "speed('fat')")
+    table = {
+        title: {row: found[f"{stack} {key}"] for key, row in _PICO_WORK.items()}
+        for stack, title in (("lean", "LEAN"), ("fat", "FAT"))
+    }
+    table["times faster"] = {row: table["FAT"][row] / cost for row, cost in table["LEAN"].items()}
+    show("µs", table)
+    print(f"\nHeap: {found['heap']:,} bytes. Rows logged with it locked: {found['locked_rows']}.")
+
+
+@click.command()
+@click.argument("names", nargs=-1, type=click.Choice(["traffic", "growth", "copy", "pico"]))
+@click.option("--chart", type=Path, help="Draw the traffic table; needs the [chart] extra.")
+def main(names: tuple[str, ...], chart: Path | None) -> None:
+    """docs/performance.md has the method."""
+    for name in names:
+        if name == "traffic":
+            traffic(chart)
+        elif name == "growth":
+            for table in growth.tables():
+                show("card ms", table)
+        else:
+            (copy if name == "copy" else on_pico)()
+
+
+main()
