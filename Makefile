@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --dist loadgroup
 WASM := @micropython/micropython-webassembly-pyscript
-STUBS := build/stubs/rp2 build/stubs/esp32 build/stubs/unix
+STUBS := build/stubs/rp2 build/stubs/esp32
 
 .PHONY: demo test check soak test-pico bench bench-pico compare packages
 
@@ -15,7 +15,7 @@ test: check build/node_modules/$(WASM)
 check: .venv/ready $(STUBS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	for target in host rp2 esp32 unix; do \
+	for target in host rp2 esp32; do \
 	    $(BIN)/basedpyright -p tools/typecheck/$$target.json || exit 1; done
 	cross=$$($(BIN)/python -c 'import mpy_cross; print(mpy_cross.mpy_cross)'); \
 	for file in $$(find lean_mpy ports boards -name '*.py'); do for arch in armv6m xtensawin; do \

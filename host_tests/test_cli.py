@@ -10,12 +10,12 @@ import time
 from pathlib import Path
 
 import pytest
-from support import judge, surgery, workloads
-from support.neighbours import lean_0_2, save
 
 from lean_ports.image import ImageDevice
 from lean_tools.cli import leanfs as group
 from lean_tools.hostdevice import HostDevice
+from support import judge, surgery, workloads
+from support.neighbours import lean_0_2, save
 
 LEANFS = Path(sys.executable).with_name("leanfs")
 

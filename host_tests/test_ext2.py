@@ -4,15 +4,15 @@ import os
 import subprocess
 
 import pytest
-from support import sweep, workloads
-from support.judge import SOAK
-from support.model import Driver, breach, view
-from support.neighbours import assert_e2fsck_content, e2fsck, load, needs_e2fsprogs, save
 
 from lean_mpy.ext2 import Ext2Vfs
 from lean_ports.image import ImageDevice
 from lean_tools.sim import MemoryDevice
 from lean_tools.sim.faults import Noise
+from support import sweep, workloads
+from support.judge import SOAK
+from support.model import Driver, breach, view
+from support.neighbours import assert_e2fsck_content, e2fsck, load, needs_e2fsprogs, save
 
 pytestmark = needs_e2fsprogs
 

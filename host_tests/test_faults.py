@@ -3,12 +3,12 @@
 import sys
 
 import pytest
-from support import judge, surgery, sweep, workloads
-from support.model import Driver, breach, view
 
 from lean_mpy import LeanVfs, disk
 from lean_mpy.fsck import check
 from lean_tools.sim import MemoryDevice
+from support import judge, surgery, sweep, workloads
+from support.model import Driver, breach, view
 
 OPS = workloads.rewrites()[:-3] + [("remove", "/a")] + workloads.names()[:12]
 OPS += workloads.attributes()[:8]

@@ -4,10 +4,6 @@ import functools
 import struct
 
 import pytest
-from support import judge, surgery, workloads
-from support.model import DIRECTORY, SYMLINK, Driver
-from support.neighbours import lean_0_2
-from support.oracle import checksum
 
 from lean_mpy import LeanVfs
 from lean_mpy.ext2 import Ext2Vfs
@@ -16,6 +12,10 @@ from lean_mpy.kernels import digest
 from lean_mpy.lany import LanyVfs
 from lean_tools.sim import MemoryDevice
 from lean_tools.sim.faults import Noise
+from support import judge, surgery, workloads
+from support.model import DIRECTORY, SYMLINK, Driver
+from support.neighbours import lean_0_2
+from support.oracle import checksum
 
 ROUNDS = 1200 if judge.SOAK else 120
 MARGIN = 64

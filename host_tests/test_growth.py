@@ -1,9 +1,8 @@
 """Exact counts of card commands, which must not grow with what is stored."""
 
-from support import judge
-
 from lean_mpy import LeanVfs
 from lean_tools.sim import MemoryDevice
+from support import judge
 
 
 def counted(device, work):

@@ -3,13 +3,13 @@
 import struct
 
 import pytest
-from support import workloads
-from support.judge import SOAK
-from support.model import Driver, breach, view
 
 from lean_mpy import flags
 from lean_mpy.lany import LanyVfs
 from lean_tools.sim import MemoryDevice
+from support import workloads
+from support.judge import SOAK
+from support.model import Driver, breach, view
 
 
 def audit(device, name_at=104):

@@ -1,10 +1,14 @@
 """Older LEAN versions."""
 
+import hashlib
+
 import pytest
+
+from lean_tools import interpreter
 from support import judge
-from support.neighbours import lean_0_2
+from support.neighbours import lean_0_2, save
 from support.oracle import checksum
-from test_third_party import assert_matches
+from test_third_party import CURRENT, assert_matches
 
 
 @pytest.mark.parametrize("name", ["lean06-512", "lean07-1024"])
@@ -36,3 +40,28 @@ def test_version_0_2(block_size):
     assert [entry[0] for entry in fs.ilistdir("/")] == ["scattered.bin", "link"]
     assert (fs.open("/scattered.bin", "rb").read(), fs.open("/link").read()) == (content, "shh")
     assert fs.stat("/scattered.bin")[7:9] == (0, 1_200_000_000) and fs.getlabel() == "Old"
+
+
+def read_on_micropython(device, path, folder):
+    code = f"""
+import hashlib, os
+from lean_mpy import LeanVfs
+from lean_ports.image import ImageDevice
+os.mount(LeanVfs(ImageDevice({str(save(device, folder / "old.img"))!r})), "/sd")
+assert os.listdir("/sd")
+print(hashlib.sha256(open("/sd" + {path!r}, "rb").read()).digest().hex())
+"""
+    return interpreter.output("-c", code).strip()
+
+
+def test_version_0_2_on_micropython(tmp_path):
+    device, content = lean_0_2()
+    expected = hashlib.sha256(content).hexdigest()
+    assert read_on_micropython(device, "/scattered.bin", tmp_path) == expected
+
+
+@pytest.mark.parametrize("name", ["lean06-512", "lean07-1024", *CURRENT])
+def test_the_authors_volumes_on_micropython(name, third_party, tmp_path):
+    device, manifest = third_party(name)
+    path, file = max(manifest["files"].items(), key=lambda item: item[1]["size"])
+    assert read_on_micropython(device, path, tmp_path) == file["sha256"]

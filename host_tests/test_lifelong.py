@@ -1,11 +1,10 @@
 """A logger that is never unmounted, on a small full card, with a clock that restarts."""
 
-from support import judge, sweep
-
 from lean_mpy import LeanVfs
 from lean_mpy.clock import Clock
 from lean_tools.sim import PowerCut
 from lean_tools.sim.faults import Noise
+from support import judge, sweep
 
 BOOTS = 10_000 if judge.SOAK else 1000
 ROWS_PER_FILE = 40

@@ -5,11 +5,13 @@ import sys
 import time
 
 import pytest
-from support import judge
 
 from lean_ports.image import ImageDevice
 from lean_tools import deploy, packages
+from lean_tools.bench.pico import PICO
 from lean_tools.pico import emulated_pico
+from support import judge, surgery
+from support.neighbours import save
 
 pytestmark = pytest.mark.pico
 
@@ -101,3 +103,21 @@ def test_mip_installs_from_a_checkout(card):
     with emulated_pico(card) as port:
         remote(port, "mip", "install", packages.ROOT / "lean_mpy/legacy/package.json")
         assert "inode.py" in remote(port, "ls", ":/lib/lean_mpy/legacy")
+
+
+def test_the_checker_fits_a_pico(card, tmp_path):
+    patient = surgery.populated()
+    patient.destroy(patient.number("/d"))
+    patient.set("/a", 168, "<I", 12)  # Over the blocks of its neighbour.
+    save(patient.card, card)
+    files = packages.sources.package_files()
+    deploy.stage(
+        files | {"sd_pins.py": packages.ROOT / "boards/pico/sd_pins.py"}, PICO, tmp_path / "f/lib"
+    )
+    with emulated_pico(card, tmp_path / "f") as port:
+        said = remote(
+            port, "exec", BOOT + "from lean_mpy.fsck import check; print(check(sd, True))"
+        )
+    assert "lost+found" in said and "also owned" in said
+    with ImageDevice(card, readonly=True) as device:
+        judge.assert_plain_lean(device)

@@ -7,10 +7,10 @@ import gzip
 from pathlib import Path
 
 import pytest
-from support import judge, sweep, workloads
 
 import lean_mpy
 from lean_tools.sim.faults import Noise
+from support import judge, sweep, workloads
 
 FOLDER = Path(__file__).parent / "released"
 CONFIG, LOG = workloads.blob(700, b"c"), workloads.blob(5000, b"l")

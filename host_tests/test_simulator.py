@@ -1,12 +1,12 @@
 """The simulated card against a driver that is not ours, and against a careless host."""
 
 import pytest
-from support import judge, workloads
 
 from lean_mpy import LeanVfs
 from lean_ports.adapter import CountAdapter
 from lean_tools.sim import MemoryDevice, SimulatedCard
 from lean_tools.sim.circuitpython import BusioSPI, DigitalInOut
+from support import judge, workloads
 
 
 @pytest.mark.parametrize("kind", ["sdsc2", "sdhc"])

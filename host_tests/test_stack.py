@@ -2,12 +2,11 @@
 
 import sys
 
-from support import workloads
-from support.model import Driver
-
 from lean_mpy import LeanVfs
 from lean_ports.sdspi import SDCard
 from lean_tools.sim import MemoryDevice, SimulatedCard, Timing
+from support import workloads
+from support.model import Driver
 
 LIMIT = 22
 

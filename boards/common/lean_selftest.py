@@ -1,6 +1,5 @@
 """Tests a real board and card. Existing files are never touched, and nothing is formatted."""
 
-import os
 import sys
 import time
 

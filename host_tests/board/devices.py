@@ -157,3 +157,14 @@ def test_two_terabytes_and_a_file_over_four_gigabytes():
     fs.remove("/big")
     assert fs.statvfs("/")[3] == empty
     device.sector_count = 0  # The card is gone, so the harness cannot unmount it either.
+
+
+def test_partition_tables():
+    for table in ("mbr", "gpt"):
+        device = MemoryDevice(2 << 20)
+        LeanVfs.mkfs(device, partition=table, label="FIRST")
+        LeanVfs.mkfs(device, partition=1, label="AGAIN", block_size=1024)
+        assert LeanVfs(device).getlabel() == mount(device, partition=1).getlabel() == "AGAIN"
+        with raises(ENODEV, "no partition 2"):
+            LeanVfs(device, partition=2).mount()
+        assert_sound(device)

@@ -24,6 +24,7 @@ from harness import (
 )
 
 from lean_mpy import flags
+from lean_mpy.fsck import check
 from support.workloads import blob
 
 
@@ -230,4 +231,28 @@ def test_a_rewrite_with_no_room_keeps_the_old():
             write("/sd/filler", bytes(200), "ab")
     write("/sd/big", b"")
     write("/sd/big", blob(290_000, b"n"))
+    assert_sound(device)
+
+
+def test_the_checker_repairs_on_the_board():
+    device, fs = start()
+    os.mkdir("/sd/d")
+    os.mkdir("/sd/d/sub")
+    for name in ("d/a", "d/sub/b", "c"):
+        write("/sd/" + name, blob(3000, name.encode()))
+    fs.link("/c", "/c2")
+    fs.setxattr("/c", "user.big", bytes(5000))
+    size = os.statvfs("/sd")[0]
+    at = os.stat("/sd/d")[1] * size
+    lost = [os.stat("/sd/d/" + name)[1] for name in ("a", "sub")]
+    os.umount("/sd")
+    sector = bytearray(device.sectors[at // 512])
+    sector[at % 512 : at % 512 + 8] = b"ruined!!"
+    device.writeblocks(at // 512, sector)
+    device.writeblocks(max(size // 512, 1), bytes(512) if size > 256 else device.sectors[1])
+    found = check(device, repair=True, surface=True, memory=256)
+    assert "/d" in [finding.path for finding in found] and all(f.repaired for f in found)
+    mount(device)
+    assert read("/sd/lost+found/#%d" % lost[0]) == blob(3000, b"d/a")
+    assert read("/sd/lost+found/#%d/b" % lost[1]) == blob(3000, b"d/sub/b")
     assert_sound(device)

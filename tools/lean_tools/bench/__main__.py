@@ -36,7 +36,11 @@ def show(unit: str, table: Table) -> None:
 def traffic(chart: Path | None) -> None:
     table: Table = {kind: {} for kind in _KINDS}
     for kind in _KINDS:
-        lines = interpreter.output(Path(__file__).with_name("on_traffic.py"), kind, heap="400M" if kind == "littlefs" else "48M")
+        lines = interpreter.output(
+            Path(__file__).with_name("on_traffic.py"),
+            kind,
+            heap="128M",
+        )
         table[kind] = {title: cost for title, _, cost in map(json.loads, lines.splitlines())}
     show("card ms", table)
     if chart:
@@ -69,14 +73,15 @@ def copy() -> None:
 
 
 def on_pico() -> None:
-    found = pico.measure("memory()", "speed('lean')", "speed('fat')")
+    found = pico.measure("memory()", "memory(4096)", "speed('lean')", "speed('fat')")
     table = {
         title: {row: found[f"{stack} {key}"] for key, row in _PICO_WORK.items()}
         for stack, title in (("lean", "LEAN"), ("fat", "FAT"))
     }
     table["times faster"] = {row: table["FAT"][row] / cost for row, cost in table["LEAN"].items()}
     show("µs", table)
-    print(f"\nHeap: {found['heap']:,} bytes. Rows logged with it locked: {found['locked_rows']}.")
+    show("bytes", {"heap": {f"buffer_size={n}": found[f"heap {n}"] for n in (10240, 4096)}})
+    print(f"\n{found['locked_rows']} rows were logged with the heap locked.")
 
 
 @click.command()

@@ -9,6 +9,7 @@ import os
 import time
 
 import micropython
+import vfs
 from machine import SPI, Pin
 
 TYPE_CHECKING = False
@@ -25,16 +26,16 @@ def report(name: str, value: float) -> None:
     print(json.dumps([name, value]))
 
 
-def mount(stack: str) -> None:
+def mount(stack: str, buffer_size: int = 10240) -> None:
     spi, cs = SPI(0, sck=Pin(18), mosi=Pin(19), miso=Pin(16)), Pin(17, Pin.OUT, value=1)
     if stack == "fat":
         stock = __import__("sdcard")
-        os.mount(os.VfsFat(stock.SDCard(spi, cs, _BAUDRATE)), "/sd")
+        os.mount(vfs.VfsFat(stock.SDCard(spi, cs, _BAUDRATE)), "/sd")
     else:
         from lean_mpy import LeanVfs
         from lean_ports.sdspi import SDCard
 
-        os.mount(LeanVfs(SDCard(spi, cs, _BAUDRATE)), "/sd")
+        os.mount(LeanVfs(SDCard(spi, cs, _BAUDRATE), buffer_size=buffer_size), "/sd")
 
 
 def timed(name: str, path: str, mode: str, count: int, step: "Callable[[Any], object]") -> None:
@@ -75,14 +76,14 @@ def speed(stack: str) -> None:
     os.umount("/sd")
 
 
-def memory() -> None:
+def memory(buffer_size: int = 10240) -> None:
     gc.collect()
     before = gc.mem_alloc()
-    mount("lean")
-    with open("/sd/memory", "a+b") as file:
+    mount("lean", buffer_size)
+    with open("/sd/memory%d" % buffer_size, "a+b") as file:
         flushed_row(file)
         gc.collect()
-        report("heap", gc.mem_alloc() - before)
+        report("heap %d" % buffer_size, gc.mem_alloc() - before)
         file.seek(0)
         piece = bytearray(100)
         micropython.heap_lock()

@@ -1,5 +1,6 @@
 """Runs on MicroPython: everyday work on a 32 GB card. Prints name, file system and card time."""
 
+import gc
 import json
 import sys
 
@@ -60,7 +61,10 @@ STEPS = (
     ("write 64 MiB, 32 KiB at a time", lambda fs: put(fs, "/bulk", bytes(32768), 2048)),
     ("boot, and log one row", lambda fs: put(fs, "/first", ROW, 1, "ab")),
     ("1,000 rows, each flushed", flushed_rows),
-    ("1,000 rows, each opened and closed", lambda fs: [put(fs, "/log", ROW, 1, "ab") for _ in range(1000)]),
+    (
+        "1,000 rows, each opened and closed",
+        lambda fs: [put(fs, "/log", ROW, 1, "ab") for _ in range(1000)],
+    ),
     ("write 1 MiB, 64 B at a time", lambda fs: put(fs, "/rows", ROW, 16384)),
     ("write 2 MiB, 4 KiB at a time", lambda fs: put(fs, "/pages", ROW * 64, 512)),
     ("read 2 MiB, 4 KiB at a time", read_back),
@@ -74,6 +78,7 @@ STEPS = (
 
 
 def main(kind: str) -> None:
+    gc.threshold(8 << 20)  # The allocator crawls through a large heap that is full of garbage.
     card = Card(32 * 10**9)
     mkfs(kind, card)
     print(json.dumps(["format", kind, card.spent_ms()]))

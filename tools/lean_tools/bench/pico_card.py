@@ -4,6 +4,8 @@ import os
 import struct
 import sys
 
+import vfs
+
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
 
@@ -47,7 +49,7 @@ with ImageDevice(sys.argv[1], (_FIRST + 2 * _SECTORS) * 512) as card:
     )
     table[510:] = b"\x55\xaa"
     card.writeblocks(0, table)
-    os.VfsFat.mkfs(Window(card))
-    fill(os.VfsFat(card))
+    vfs.VfsFat.mkfs(Window(card))
+    fill(vfs.VfsFat(card))
     LeanVfs.mkfs(card, partition=2)
     fill(LeanVfs(card))
