@@ -2,7 +2,7 @@
 
 import time
 from builtins import min
-from struct import pack_into
+from struct import pack_into, unpack
 
 from .runtime import TICKS_MASK, const, ticks_ms
 
@@ -15,7 +15,7 @@ class Clock:
 
     def __init__(self) -> None:
         self.stamp = bytearray(8)
-        self.ticks = self.last = 0
+        self.ticks = 0
         self.running = False
 
     def now(self) -> int:
@@ -23,9 +23,9 @@ class Clock:
         self.running = self.frozen is None
         micros = time.time_ns() // 1000 + EPOCH_SECONDS * 1_000_000
         micros = micros if self.frozen is None else self.frozen
-        if 0 <= self.last - micros < 1_000_000:
-            micros = self.last + 1
-        self.last = micros
+        last = unpack("<q", self.stamp)[0]  # `advance` may have run up to a tick ahead.
+        if 0 <= last - micros < 1_000_000:
+            micros = last + 1
         self.ticks = ticks_ms()
         pack_into("<q", self.stamp, 0, micros)
         return micros

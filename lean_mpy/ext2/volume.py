@@ -1,7 +1,7 @@
 """A mounted ext2 volume."""
 
 from .. import partition
-from ..errors import EINVAL, EIO, error
+from ..errors import EINVAL, error
 from ..ordered import OrderedBlocks
 from ..runtime import const
 from ..volume import Volume
@@ -30,7 +30,7 @@ def open_volume(
     disk = partition.open_disk(bdev)
     partition.select(disk, number, sb.PARTITION_TYPES, "ext2")
     cache = partition.make_cache(disk, buffer_size)
-    probe = OrderedBlocks(cache, 12, 1)
+    probe = OrderedBlocks(cache, 12, 0)
     found = sb.Superblock(probe)
     if disk.sectors * disk.sector_size < 4096 or found["magic"] != sb.MAGIC:
         raise partition.no_volume(disk, "ext2")
@@ -62,8 +62,6 @@ class Ext2Volume(Volume):
         def node(self, number: int) -> Inode: ...
 
     def __init__(self, cache: "Cache", shift: int, count: int) -> None:
-        if count << shift > cache.disk.sectors * cache.disk.sector_size:
-            raise error(EIO, "the volume is larger than its device: is the image cut short?")
         blocks = OrderedBlocks(cache, shift, count)
         found = self.superblock = sb.Superblock(blocks)
         super().__init__(blocks, ROOT, found["uuid"])

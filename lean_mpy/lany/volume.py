@@ -3,7 +3,7 @@
 from struct import unpack
 
 from .. import partition
-from ..errors import EINVAL, EIO, EPERM, error
+from ..errors import EINVAL, EPERM, error
 from ..node import DIRECTORY, FILE
 from ..runtime import const
 from ..volume import Volume
@@ -33,8 +33,6 @@ def open_volume(
     count = probe.get64(0, layout.TOTAL)
     if not (9 <= shift <= 12 and 1 <= width <= 8 and 2 <= count <= 1 << 8 * width):
         raise probe.damage("superblock", 0)
-    if count << shift > disk.sectors * disk.sector_size:
-        raise error(EIO, "the volume is larger than its device: is the image cut short?")
     blocks = LanyBlocks(cache, shift, count)
     blocks.width = width
     volume = LanyVolume(blocks)

@@ -71,6 +71,8 @@ class Extents(Node):
         table = self.table or self.home
         while self.slot < used:
             count = blocks.get(table, self.field(SIZES))
+            if self.run_index + count > self.block_count:
+                break
             if index < self.run_index + count:
                 self.run_start = blocks.get64(table, self.field(STARTS))
                 self.volume.allocator.check(self.run_start, count)

@@ -10,7 +10,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..disk import Disk
 
-# The header, after the digest in its first word. docs/format.md has the whole layout.
+# The header, after the digest in its first word. docs/journal-format.md has the whole layout.
 _COUNTS = const(8)  # Sequence number, sectors, work items.
 _RECORD = const(40)  # The allocator's state.
 _HOMES = const(72)

@@ -2,7 +2,7 @@
 
 from struct import pack_into
 
-from ..blocks import log2
+from ..blocks import Blocks, log2
 from ..errors import EINVAL, ENOSPC, error
 from ..formatting import Target, choose_uuid, write_zeros, zero_buffer
 from ..kernels import checksum
@@ -51,7 +51,7 @@ def mkfs(
     )
     copy = _encode(fields)
     cache = mounting.make_cache(disk, _BUFFER_SIZE, copy)
-    volume = mounting.make_volume(mounting.make_blocks(cache, copy), Journal(disk), copy)
+    volume = mounting.make_volume(Blocks(cache, copy.shift, copy["blocks"]), Journal(disk), copy)
     allocator = volume.allocator
     needed = bitmap.reserved_runs(allocator, 0)[1][1] + adoption.size(volume) + _SPARE_BLOCKS
     if needed + (1 << volume.blocks.down) - 1 > volume.blocks.count:

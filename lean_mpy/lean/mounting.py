@@ -8,7 +8,7 @@ from struct import unpack_from
 
 from .. import partition
 from ..blocks import Blocks
-from ..errors import EINVAL, EIO, ENOSPC, error
+from ..errors import EINVAL, ENOSPC, error
 from ..runtime import const, load, unload
 from . import recovery, superblock
 from .allocator import RECORD, Allocator
@@ -69,13 +69,6 @@ def _standing_copy(disk: "Disk") -> "Copy | None":
     return None
 
 
-def make_blocks(cache: "Cache", copy: Copy) -> Blocks:
-    disk = cache.disk
-    if copy["blocks"] << copy.shift > disk.sectors * disk.sector_size:
-        raise error(EIO, "the volume is larger than its device: is the image cut short?")
-    return Blocks(cache, copy.shift, copy["blocks"])
-
-
 def make_volume(blocks: Blocks, journal: Journal, copy: Copy) -> LeanVolume:
     band_shift, (primary, backup), bitmap = copy["band_shift"], copy.places, copy["bitmap"]
     if not max(12, blocks.shift + 3) <= band_shift <= 31:
@@ -104,7 +97,7 @@ class Starter:
 
     def __init__(self, cache: "Cache", copy: Copy) -> None:
         disk = cache.disk
-        blocks = make_blocks(cache, copy)
+        blocks = Blocks(cache, copy.shift, copy["blocks"])
         other = sum(copy.places) - (copy.offset >> copy.shift)
         twin = superblock.read_copy(disk, other << copy.shift, bytearray(disk.sector_size))
         self.twins = bool(twin and twin.head == copy.head)
@@ -125,7 +118,7 @@ class Starter:
             if not newer or (newer.shift, newer["caps"]) != (copy.shift, copy["caps"]):
                 raise blocks.damage("journal", copy["journal"])
             copy = newer
-            blocks = make_blocks(cache, copy)
+            blocks = Blocks(cache, copy.shift, copy["blocks"])
         volume = self.volume = make_volume(blocks, journal, copy)
         allocator = volume.allocator
         allocator.journal_start = copy["journal"]

@@ -2,7 +2,6 @@
 
 from struct import unpack_from
 
-from ..errors import EIO, error
 from ..lean import directory, namespace
 from ..node import DIRECTORY
 from ..ordered import OrderedBlocks
@@ -28,8 +27,6 @@ def open_volume(disk: "Disk", copy: "Copy", buffer_size: int) -> "LegacyVolume":
     # Blocks, free blocks, then past the two superblocks and the bitmap, the root.
     layout = "<II12xI" if copy["version"] == 2 else "<QQ24xQ"
     count, free, root = unpack_from(layout, copy.head, _COUNTS)
-    if count << copy.shift > disk.sectors * disk.sector_size:
-        raise error(EIO, "the volume is larger than its device: is the image cut short?")
     return LegacyVolume(
         OrderedBlocks(make_cache(disk, buffer_size), copy.shift, count), root, copy, free
     )

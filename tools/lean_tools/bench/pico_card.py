@@ -49,7 +49,8 @@ with ImageDevice(sys.argv[1], (_FIRST + 2 * _SECTORS) * 512) as card:
     )
     table[510:] = b"\x55\xaa"
     card.writeblocks(0, table)
-    vfs.VfsFat.mkfs(Window(card))
-    fill(vfs.VfsFat(card))
+    fat: "Any" = vfs.VfsFat  # The stubs want a base class that devices need not have.
+    fat.mkfs(Window(card))
+    fill(fat(card))
     LeanVfs.mkfs(card, partition=2)
     fill(LeanVfs(card))
