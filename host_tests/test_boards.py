@@ -51,6 +51,38 @@ for n in range(900):
     assert len(logs) > 5 and rows == list(range(rows[0], 900)) and 300 < rows[0] < 600
 
 
+def test_the_fixture_runs_asyncio_and_no_handler_outlives_a_cut(lean_board, tmp_path):
+    script = tmp_path / "main.py"
+    script.write_text(
+        """
+import asyncio, machine, os
+from lean_mpy import LeanVfs
+from lean_ports import rp2
+os.mount(LeanVfs(rp2.sdcard()), "/sd")
+open("on_flash", "w").write(__file__)
+async def log():
+    while True:
+        try:
+            machine.Pin(25).toggle()
+            with open("/sd/log", "a") as f:
+                f.write("x")
+            await asyncio.sleep(60)
+        except:
+            print("survived")
+asyncio.run(log())
+"""
+    )
+    run = lean_board.run(script, cut_after_seconds=590, cut_at_sector=0, stall_every=3)
+    assert run.cut and run.output == "" and lean_board.read("/log") == b"x" * 10
+    assert (lean_board.image.parent / "on_flash").read_text() == str(script)
+
+
+def test_a_script_that_never_ends_shows_its_output(lean_board, tmp_path):
+    (tmp_path / "main.py").write_text("print('stuck')\nwhile True: pass")
+    with pytest.raises(ScriptError, match="still running after 3 s:\nstuck"):
+        lean_board.run(tmp_path / "main.py", timeout=3)
+
+
 def test_the_selftest_leaves_files_alone(lean_board, tmp_path):
     script = tmp_path / "main.py"
     script.write_text(

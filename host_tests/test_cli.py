@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 
+from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
 from lean_tools.cli import leanfs as group
 from lean_tools.hostdevice import HostDevice
@@ -112,8 +113,10 @@ def test_errors_are_one_line_and_change_nothing():
         ("63 bytes", 1, ("mkfs", "-f", "c.img", "--size", "64K", "--label", "x" * 99)),
         ("power of two", 1, ("mkfs", "new.img", "--size", "1M", "--block-size", "300")),
         ("not a size", 2, ("mkfs", "new.img", "--size", "big")),
+        ("larger than any card", 2, ("mkfs", "new.img", "--size", "99999999T")),
+        ("/x/y: its directory does not exist", 1, ("put", "c.img", "junk", "/x/y")),
         ("/none: no such file", 1, ("cat", "c.img", "/none")),
-        ("found unknown data", 1, ("ls", "junk")),
+        ("reads: found unknown data", 1, ("ls", "junk")),
         ("found unknown data", 8, ("fsck", "junk")),
         ("No such file", 1, ("ls", "none.img")),
         ("the image itself", 1, ("put", "c.img", "c.img", "/")),
@@ -123,6 +126,75 @@ def test_errors_are_one_line_and_change_nothing():
     with HostDevice("c.img", writable=True):
         assert "in use" in leanfs("mkdir", "c.img", "/d", status=1)
     assert Path("c.img").read_bytes() == before and not Path("new.img").exists()
+
+
+def test_patterns_are_the_shells(tree):
+    Path("tree/logs/.old.csv").write_text("0,0\n")
+    os.symlink("logs", "tree/link")
+    leanfs("mkfs", "c.img", "--size", "2M", "--from", "tree")
+    assert leanfs("cat", "c.img", "/logs/*.csv") == "1,2\n3,4\n"
+    assert leanfs("ls", "c.img", "/link/") == "a.csv\nb.csv\ndeep\n"
+    assert ".old.csv" in leanfs("ls", "-a", "c.img", "/logs")
+    assert "one name" in leanfs("mv", "c.img", "/logs/*.csv", "/new", status=1)
+    leanfs("mv", "c.img", "/logs/*.csv", "/")
+    leanfs("rm", "-r", "c.img", "/*/")
+    assert sorted(sound("c.img").files) == ["/a.csv", "/b.csv", "/latest", "/twin"]
+
+
+def test_what_can_be_copied_is(tree):
+    leanfs("mkfs", "small.img", "--size", "128K")
+    said = leanfs("put", "-v", "small.img", "tree/logs/deep/*", "tree/twin", "/", status=1)
+    assert said.startswith("/twin\n") and "ünï.bin: not copied: No space" in said
+    leanfs("mkfs", "c.img", "--size", "2M", "--from", "tree")
+    number = report("stat", "c.img", "/logs/a.csv")["inode"]
+    with ImageDevice("c.img") as device:
+        device.writeblocks(number, bytes(512))
+    assert "a.csv: not copied: damaged" in leanfs("get", "c.img", "/logs/*.csv", "out", status=1)
+    assert os.listdir("out") == ["b.csv"]
+    assert leanfs("cat", "c.img", "/logs/*.csv", status=1).startswith("3,4\n")
+
+
+def test_get_follows_a_named_link_and_spares_special_files(tree):
+    os.chmod("tree/twin", 0o444)
+    leanfs("mkfs", "c.img", "--size", "2M", "--from", "tree")
+    os.mkfifo("pipe")
+    os.symlink("pipe", "to-pipe")
+    os.symlink("file", "to-file")
+    for name in ("pipe", "to-pipe"):
+        assert "in the way" in leanfs("get", "c.img", "/twin", name, status=1)
+        assert Path(name).is_fifo()
+    leanfs("get", "c.img", "/twin", "to-file")
+    assert Path("file").read_text() == "3,4\n" and os.stat("file").st_mode & 0o777 == 0o444
+
+
+@pytest.mark.parametrize("table", ["mbr", "gpt"])
+def test_a_lost_partition_table_is_not_a_blank_card(table, tree):
+    leanfs("mkfs", "c.img", "--size", "64M", "--table", table, "--from", "tree")
+    with ImageDevice("c.img") as device:
+        device.writeblocks(0, bytes(512))
+        with pytest.raises(OSError, match="lost partition table"):
+            LeanVfs(device).mount(False, True)
+    assert "lost partition table" in leanfs("mkfs", "c.img", status=1)
+    assert "sector 8192" in leanfs("fsck", "c.img", status=4)
+    leanfs("fsck", "--repair", "c.img", status=1)
+    assert "clean" in leanfs("fsck", "c.img") and leanfs("cat", "c.img", "/twin") == "3,4\n"
+
+
+def test_odd_streams():
+    leanfs("mkfs", "c.img", "--size", "1M")
+    assert "# full" in leanfs("info", "--map", "c.img", PYTHONIOENCODING="cp1252")
+    reader, writer = os.pipe()
+    os.close(reader)
+    assert subprocess.run([LEANFS, "fsck", "c.img"], stdout=writer).returncode == 8
+    for words in ("ls c.img >&-", "mkfs c.img <&-"):
+        done = subprocess.run(f"{LEANFS} {words}", shell=True, capture_output=True)
+        assert done.returncode == 1 and done.stderr.count(b"\n") == 1
+
+
+def test_a_refused_resize_leaves_the_image_alone():
+    leanfs("mkfs", "c.img", "--size", "2M", "--type", "ext2")
+    assert "resize2fs" in leanfs("resize", "c.img", "--size", "8M", status=1)
+    assert os.path.getsize("c.img") == 2 << 20
 
 
 def test_a_card_pulled_from_a_running_logger():

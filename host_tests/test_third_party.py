@@ -46,7 +46,9 @@ def test_reads_back_and_can_be_written(name, third_party):
     fs.umount()
     files = judge.assert_plain_lean(device).files
     for path in ("/fit.bin", longest):
-        assert files[path.replace("/docs/deep", "/deep")].data == before[path][3] + workloads.blob(3000, b"n")
+        assert files[path.replace("/docs/deep", "/deep")].data == before[path][3] + workloads.blob(
+            3000, b"n"
+        )
     assert "/deep/er/still" in files and "/block.bin" not in files
 
 

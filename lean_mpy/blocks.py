@@ -19,8 +19,9 @@ class Blocks:
     """Each call leaves in `at` where the byte asked for lies in its sector."""
 
     def __init__(self, cache: "Cache", shift: int, count: int) -> None:
-        if count << shift > cache.disk.sectors * cache.size:
-            raise error(EIO, "the volume is larger than its device: is the image cut short?")
+        missing = (count << shift) - cache.disk.sectors * cache.size
+        if missing > 0:
+            raise error(EIO, "the volume is cut short by %d bytes: pad its image" % missing)
         self.cache = cache
         self.count = count
         self.shift = shift

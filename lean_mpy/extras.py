@@ -64,6 +64,11 @@ def _bytes(value: "Any") -> bytes:
     return value.encode() if isinstance(value, str) else bytes(memoryview(value))
 
 
+def _follows(path: "Path", follow: bool) -> bool:
+    """As in POSIX, "link/" is what the link points to."""
+    return follow or _bytes(path).endswith(b"/")
+
+
 class Extras:
     def __init__(self, vfs: "Vfs") -> None:
         self._vfs = vfs
@@ -73,7 +78,7 @@ class Extras:
         return self._run(_apply, self._vfs, name, (_bytes(path), follow, args))
 
     def lstat(self, path: "Path") -> "tuple[int, ...]":
-        return self._run(operations.stat, self._vfs, _bytes(path), False)
+        return self._run(operations.stat, self._vfs, _bytes(path), _follows(path, False))
 
     def readlink(self, path: "Path") -> "Any":
         target = self._run(_readlink, self._vfs, _bytes(path), None)
@@ -118,7 +123,7 @@ class Extras:
 
     def times_ns(self, path: "Path", *, follow_symlinks: bool = True) -> "tuple[int, ...]":
         """The three times of `stat`, in nanoseconds."""
-        times = self._run(_times, self._vfs, _bytes(path), follow_symlinks)
+        times = self._run(_times, self._vfs, _bytes(path), _follows(path, follow_symlinks))
         return tuple((t - EPOCH_SECONDS * 1_000_000) * 1000 for t in times)
 
     def getflags(self, path: "Path") -> int:

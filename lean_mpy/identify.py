@@ -1,6 +1,7 @@
 """Says what is on a card, for the message that refuses it."""
 
 from .disk import Disk
+from .lean.superblock import find_copies, read_copy
 from .partition import fat_name, list_partitions, read_if_sound
 
 _EXT_MAGIC = 1080
@@ -9,6 +10,7 @@ _EXT_INCOMPATIBLE = 1120
 _EXT_HAS_JOURNAL = 0x04
 _EXT_HAS_EXTENTS = 0x40
 _HEAD_BYTES = 2048
+_USUAL_STARTS = (4 << 20, 1 << 20, 32768)  # Of a partition: ours, fdisk's, and ours if small.
 
 
 def window(disk: Disk, first: int, sectors: int) -> Disk:
@@ -42,6 +44,19 @@ def foreign_name(disk: Disk) -> str:
     return fat_name(head)
 
 
+def lost_volume(disk: Disk) -> "Disk | None":
+    """A LEAN volume that lies where a partition would, on a device whose table is gone."""
+    if disk.first or list_partitions(disk) or foreign_name(disk):
+        return None
+    buf = bytearray(disk.sector_size)
+    for start in _USUAL_STARTS:
+        place = window(disk, start // disk.sector_size, disk.sectors)
+        for shift in range(9, 17):  # We put the superblock in block 1.
+            if copy := read_copy(place, 1 << shift, buf):
+                return window(place, 0, -(-(copy["blocks"] << copy.shift) // disk.sector_size))
+    return None
+
+
 def describe(disk: Disk) -> str:
     partitions = list_partitions(disk)
     if not partitions:
@@ -55,13 +70,13 @@ def describe(disk: Disk) -> str:
 
 
 def _describe_volume(disk: Disk) -> str:
-    from .lean.superblock import find_copies
-
     name = foreign_name(disk)
     if name:
         return name
     for _ in find_copies(disk):
         return "LEAN"
+    if lost_volume(disk):
+        return "LEAN behind a lost partition table, which fsck can repair"
     head = _head(disk)
     if head.find(b"EFI PART") >= 0:
         return "a GPT with no partition"

@@ -124,4 +124,6 @@ def select(disk: Disk, number: "int | None", types: "tuple[Any, ...]", name: str
 
 
 def no_volume(disk: Disk, name: str) -> OSError:
-    return NoVolume(ENODEV, "no %s volume: found %s" % (name, load("identify").describe(disk)))
+    identify = load("identify")
+    kind = OSError if identify.lost_volume(disk) else NoVolume  # Only NoVolume may be formatted.
+    return kind(ENODEV, "no %s volume: found %s" % (name, identify.describe(disk)))

@@ -1,9 +1,10 @@
 """The checker: `check(bdev)` lists what is wrong, and `check(bdev, repair=True)` mends it."""
 
-from ..errors import EOPNOTSUPP, EROFS, error
+from ..errors import ENODEV, EOPNOTSUPP, EROFS, error
 from ..lean import mounting
 from ..lean.volume import LeanVolume
 from ..runtime import const
+from . import table
 from .checker import Checker
 from .report import Finding, Report
 
@@ -41,13 +42,21 @@ def check(
             raise error(EROFS, volume.readonly)
         return Checker(volume, Report(repairing), memory, surface, progress)
 
-    first = checker(False)
+    try:
+        before, first = [], checker(False)
+    except OSError as fault:
+        before = table.check(bdev, repair) if fault.errno == ENODEV else []
+        if not before:
+            raise
+        if not repair:
+            return before
+        first = checker(False)
     found = first.inspect()
     if not repair or not (found or first.pending):
-        return found
+        return before + found
     del first
     mended = checker(True).repair(found)
     left = checker(False).inspect() if mended else []
     for finding in mended:
         finding.repaired = True
-    return [finding for finding in mended if finding.key not in [f.key for f in left]] + left
+    return before + [f for f in mended if f.key not in [other.key for other in left]] + left

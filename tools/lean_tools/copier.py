@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 from lean_mpy.errors import EOPNOTSUPP
 
-from .problems import Problem, describe
-from .trees import CardTree, Info, Tree, is_plain_name, join
+from .problems import Problem, about, describe
+from .trees import CardTree, Info, Tree, is_plain_name, join, matching
 
 _CHUNK = 4 << 20
 _SECOND = 1_000_000_000
+_LEAVES = (stat.S_IFREG, stat.S_IFLNK)
 
 
 def _same_time(a: int, b: int) -> bool:
@@ -28,7 +29,7 @@ class Copier:
     complain: Callable[[str], object]
     advance: Callable[[int], object] = lambda count: None
     update: bool = False
-    copied: int = 0
+    announce: Callable[[bytes], object] = lambda path: None
     failed: int = 0
     _made: set[tuple[int, int]] = field(default_factory=set)
     _first_names: dict[tuple[int, int], bytes] = field(default_factory=dict)
@@ -36,29 +37,26 @@ class Copier:
 
     def plan(self, patterns: list[bytes], destination: bytes) -> list[tuple[bytes, bytes]]:
         """Pair sources with targets as `cp -r` does. "/", "dir/" and "dir/." mean the contents."""
-        sources = []
-        for pattern in patterns:
-            matches = self.source.expand(pattern)
-            if not matches:
-                raise Problem(f"{os.fsdecode(pattern)}: no such file or directory")
-            sources += matches
+        sources = [path for pattern in patterns for path in matching(self.source, pattern)]
+        with about(destination):
+            return self._pair(sources, sources != patterns[:1], destination)
+
+    def _pair(
+        self, sources: list[bytes], several: bool, destination: bytes
+    ) -> list[tuple[bytes, bytes]]:
         there = self.target.info(destination, True)
         into = bool(there and there.kind == stat.S_IFDIR)
         names = [os.path.basename(path) for path in sources]
-        first = self.source.info(sources[0])
-        whole_tree = self.update and first and first.kind == stat.S_IFDIR
-        if (
-            sources != patterns[:1]
-            or destination.endswith(b"/")
-            or whole_tree
-            or not is_plain_name(names[0])
-        ):
+        whole_tree = self.update and self.source.is_directory(sources[0])
+        if several or destination.endswith(b"/") or whole_tree or not is_plain_name(names[0]):
             if there and not into:
                 raise Problem(f"{os.fsdecode(destination)} is not a directory")
             if not there:
                 self.target.mkdir(destination)
             into = True
         if not into:
+            if not self.target.is_directory(os.path.dirname(destination) or b"."):
+                raise OSError(errno.ENOENT, "its directory does not exist")
             return [(sources[0], destination)]
         return [
             (s, join(destination, n if is_plain_name(n) else b".")) for s, n in zip(sources, names)
@@ -93,8 +91,6 @@ class Copier:
             except OSError as fault:
                 fault.filename = None
                 self._fail(source, describe(fault))
-                if fault.errno in (errno.ENOSPC, errno.EROFS):
-                    return
 
     def _fail(self, path: bytes, reason: str) -> None:
         self.failed += 1
@@ -111,13 +107,13 @@ class Copier:
         if old and old.identity in self._made and not merging:
             if self._first_names.get(info.identity, target) == target or info.links < 2:
                 raise OSError(errno.EEXIST, "its name collides with one that was just copied")
-        if old and (old.kind == stat.S_IFDIR) != (info.kind == stat.S_IFDIR):
+        if old and old.kind not in ((stat.S_IFDIR,) if info.kind == stat.S_IFDIR else _LEAVES):
             # So a symbolic link is never followed, either.
             raise OSError(errno.EEXIST, "something of another kind is in the way")
         if info.kind == stat.S_IFDIR:
             later = [] if merging else [(source, target, info)]
             return later + self._enter(source, target, info, old)
-        if info.kind not in (stat.S_IFREG, stat.S_IFLNK):
+        if info.kind not in _LEAVES:
             raise OSError(errno.EINVAL, "not a file, a directory or a link")
         if not (self.update and old and self._unchanged(info, old)):
             self._replace(source, target, info, old)
@@ -173,7 +169,7 @@ class Copier:
             raise
         if old and self.target.info(staged):  # Both were names of one file, which rename ignores.
             self.target.remove(staged)
-        self.copied += 1
+        self.announce(target)
 
     def _create(self, source: bytes, target: bytes, info: Info) -> None:
         if info.identity in self._first_names:

@@ -150,6 +150,8 @@ class Mount(mfusepy.Operations):
 
     def chown(self, path: str, uid: int, gid: int) -> int:
         ids = [-1 if value == _NO_ID else value for value in (uid, gid)]
+        if all(new in (-1, old) for new, old in zip(ids, self.fs.lstat(path)[4:6])):
+            return 0  # `cp -a` asks for this even of a format that stores no owner.
         return self.fs.chown(path, *ids, follow_symlinks=False) or 0
 
     def utimens(self, path: str, times: tuple[int, int] | None = None) -> int:

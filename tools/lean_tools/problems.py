@@ -2,10 +2,22 @@
 
 import errno
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class Problem(Exception):
     """A failure whose message says all that the user needs."""
+
+
+@contextmanager
+def about(path: bytes) -> Iterator[None]:
+    """Name the path in an error, which the file system itself does not."""
+    try:
+        yield
+    except OSError as fault:
+        fault.filename = fault.filename or path
+        raise
 
 
 def host_errno(code: int) -> int:

@@ -18,11 +18,17 @@ _MBR_SECTORS = 12
 _MBR_LIMIT = 0xFFFFFFFF
 
 
-def resize(device: Any, partition: int | None) -> tuple[int, int]:
-    """Return the size in bytes before and after."""
+def resize(device: Any, partition: int | None, size: int | None = None) -> tuple[int, int]:
+    """Return the size in bytes before and after. An image is first extended to `size`."""
     if check(device, partition=partition):
         raise Problem("the volume has faults: run `leanfs fsck --repair` first")
     first = mounting.open_volume(device, partition, _BUFFER_SIZE, True).cache.disk.first
+    if size is not None:
+        if size < device.size:
+            raise Problem("a volume can only grow")
+        if any(entry[2] > first for entry in list_partitions(open_disk(device))):
+            raise Problem("another partition follows, so a larger image would not help")
+        device.set_size(size)
     if first:
         _grow_partition(open_disk(device), first)
     volume = mounting.open_volume(device, partition, _BUFFER_SIZE, False)

@@ -1,6 +1,7 @@
 """For users' tests: run a logger on real MicroPython and a simulated card, and cut the power."""
 
 import json
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,12 @@ from lean_mpy.fsck import Finding, check
 from lean_ports.image import ImageDevice
 
 from . import interpreter
-
-_CUT_STATUS = 99
+from .problems import about
+from .sim.board import CUT_MARK
 
 
 class ScriptError(Exception):
-    """The script raised an exception of its own."""
+    """The script raised an exception of its own, or did not end in time."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class SimulatedBoard:
         self, image: Path, size: int = 64 << 20, *, blank: bool = False, cs: int = 17
     ) -> None:
         """Makes the image, formatted unless `blank`, if it does not exist. `cs` is a pin number."""
-        self.image = Path(image)
+        self.image = Path(image).resolve()
         self.cs = cs
         if not self.image.exists():
             with ImageDevice(self.image, size) as device:
@@ -52,21 +53,28 @@ class SimulatedBoard:
         """Boot, and run the file `script`. The end of the script is a power cut too.
 
         With `cut_on_print` or `cut_after_seconds`, the sectors or bytes are counted from then on.
-        Other options are those of `lean_tools.sim.Faults`.
+        Other options are those of `lean_tools.sim.Faults` and `Timing`.
         """
         script = Path(script).resolve(strict=True)
         cut = {"cut_at_sector": cut_at_sector, "cut_after": cut_after_bytes}
         plan = (str(self.image), str(script), self.cs, faults, cut, cut_on_print, cut_after_seconds)
         text = json.dumps(plan, ensure_ascii=False)
-        code = f"from lean_tools.sim.board import boot; boot({_CUT_STATUS}, {text!r})"
-        done = interpreter.run("-c", code, path=[script.parent], timeout=timeout)
-        if done.returncode not in (0, _CUT_STATUS):
+        code = f"from lean_tools.sim.board import boot; boot({text!r})"
+        try:
+            done = interpreter.run(
+                "-c", code, path=[script.parent], timeout=timeout, cwd=self.image.parent
+            )
+        except subprocess.TimeoutExpired as late:
+            output = (late.output or b"")[-2000:].decode(errors="replace")
+            raise ScriptError(f"still running after {timeout} s:\n{output}") from None
+        output, cut_mark, _ = done.stdout.partition(CUT_MARK)
+        if done.returncode and not cut_mark:
             raise ScriptError(done.stdout + done.stderr)
-        return Run(done.stdout, done.returncode == _CUT_STATUS)
+        return Run(output, bool(cut_mark))
 
     def read(self, path: str) -> bytes:
         """A file as the next boot would find it. The path is the card's: "/log.csv"."""
-        with ImageDevice(self.image, readonly=True) as device:
+        with ImageDevice(self.image, readonly=True) as device, about(path.encode()):
             return LeanVfs(device).open(path, "rb").read()
 
     def listdir(self, path: str = "/") -> list[str]:

@@ -11,7 +11,10 @@ from typing import Any
 
 import pathvalidate
 
-from lean_mpy.errors import ENOENT, EOPNOTSUPP
+from lean_mpy.errors import EIO, ELOOP, ENOENT, ENOTDIR, EOPNOTSUPP
+
+from .problems import Problem, about
+from .volumes import volume_of
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,12 @@ def is_plain_name(name: bytes) -> bool:
     return name not in (b"", b".", b"..") and b"/" not in name and b"\0" not in name
 
 
+def _matches(name: bytes, pattern: bytes) -> bool:
+    if name.startswith(b".") and not pattern.startswith(b"."):
+        return False
+    return is_plain_name(name) and fnmatch.fnmatchcase(name, pattern)
+
+
 class HostTree:
     """Its methods are `os`'s own, where nothing else is said."""
 
@@ -47,6 +56,7 @@ class HostTree:
 
     open: Any = staticmethod(open)
     rename = staticmethod(os.replace)
+    is_directory = staticmethod(os.path.isdir)
 
     def info(self, path: bytes, follow: bool = False) -> Info | None:
         try:
@@ -63,7 +73,9 @@ class HostTree:
         return sorted(n for n, s in inodes.items() if (s.st_dev, s.st_ino) != self.image)
 
     def expand(self, pattern: bytes) -> list[bytes]:
-        return [pattern] if os.path.lexists(pattern) else sorted(glob.glob(pattern))
+        if os.path.lexists(pattern):
+            return [pattern]
+        return sorted(path.rstrip(b"/") for path in glob.glob(pattern))
 
     def check_name(self, name: bytes) -> None:
         if sys.platform == "win32":  # Where `a\b`, `c:` and `NUL` are not plain names.
@@ -73,7 +85,8 @@ class HostTree:
     def set_details(self, path: bytes, info: Info) -> None:
         if info.kind != stat.S_IFLNK:
             # Some LEAN tools store no permissions at all, and no card may hand out set-uid.
-            os.chmod(path, info.mode & 0o777 | (0o700 if info.kind == stat.S_IFDIR else 0o600))
+            least = 0o700 if info.kind == stat.S_IFDIR else 0 if info.mode & 0o400 else 0o600
+            os.chmod(path, info.mode & 0o777 | least)
             os.utime(path, ns=(info.mtime_ns, info.mtime_ns))
         elif os.utime in os.supports_follow_symlinks:
             os.utime(path, ns=(info.mtime_ns, info.mtime_ns), follow_symlinks=False)
@@ -103,18 +116,39 @@ class CardTree:
         return sorted(entry[0] for entry in self.fs.ilistdir(path, hidden))
 
     def expand(self, pattern: bytes) -> list[bytes]:
-        if not glob.has_magic(pattern) or self.info(pattern):
-            return [pattern] if self.info(pattern) else []
-        found = [b"/"]
+        """As a shell would. A damaged file matches too, so that its user can report it."""
+        if self._exists(pattern):
+            return [pattern]
+        found = [b"/"] if glob.has_magic(pattern) else []
         for part in filter(None, pattern.split(b"/")):
-            folders = [p for p in found if (i := self.info(p, True)) and i.kind == stat.S_IFDIR]
             found = [
                 join(folder, name)
-                for folder in folders
+                for folder in filter(self.is_directory, found)
                 for name in (self.names(folder) if glob.has_magic(part) else [part])
-                if name == part or (is_plain_name(name) and fnmatch.fnmatchcase(name, part))
+                if name == part or _matches(name, part)
             ]
-        return [path for path in found if self.info(path)]
+        return list(filter(self.is_directory if pattern.endswith(b"/") else self._exists, found))
+
+    def is_directory(self, path: bytes) -> bool:
+        try:
+            return stat.S_ISDIR(self.fs.stat(path)[0])
+        except OSError as fault:
+            if fault.errno not in (ENOENT, ENOTDIR, ELOOP) and not self._is_damage(fault):
+                raise
+            return False
+
+    def _exists(self, path: bytes) -> bool:
+        try:
+            return bool(self.info(path))
+        except OSError as fault:
+            if not self._is_damage(fault):
+                raise
+            # In a damaged directory, any name that is not found may have been there.
+            return not glob.has_magic(path)
+
+    def _is_damage(self, fault: OSError) -> bool:
+        """Passing over it hides nothing: `volumes.opened` reports damage in the end."""
+        return fault.errno == EIO and volume_of(self.fs).blocks.damaged
 
     def check_name(self, name: bytes) -> None:
         """The file system refuses what it cannot store."""
@@ -135,3 +169,11 @@ class CardTree:
 
 
 Tree = HostTree | CardTree
+
+
+def matching(tree: Tree, pattern: bytes) -> list[bytes]:
+    with about(pattern):
+        found = tree.expand(pattern)
+    if not found:
+        raise Problem(f"{os.fsdecode(pattern)}: no such file or directory")
+    return found

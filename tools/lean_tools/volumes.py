@@ -46,7 +46,7 @@ def detect(device: HostDevice, partition: int | None, readonly: bool) -> Any:
                     faults.append(fault)
     if faults:
         raise faults[0]
-    raise Problem(f"{device.path} holds no volume that leanfs reads: found {refusals[0]}")
+    raise Problem(f"{device.path} holds no volume that leanfs reads: {refusals[0]}")
 
 
 def volume_of(fs: Vfs) -> Any:

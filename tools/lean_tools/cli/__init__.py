@@ -1,6 +1,6 @@
 """The `leanfs` command."""
 
-import os
+import io
 import sys
 
 import click
@@ -32,8 +32,12 @@ for module in (boards, copying, editing, looking, whole):
 
 def main() -> None:
     failure = _FSCK_FAILED if sys.argv[1:2] == ["fsck"] else 1
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        complain("standard output is closed")
+        sys.exit(failure)
+    sys.stdout.reconfigure(errors="backslashreplace")  # Its encoding may lack a name's letters.
     try:
-        sys.exit(leanfs.main(prog_name="leanfs", standalone_mode=False, windows_expand_args=False))
+        status = leanfs.main(prog_name="leanfs", standalone_mode=False, windows_expand_args=False)
     except click.exceptions.NoArgsIsHelpError as fault:
         fault.show()
         sys.exit(fault.exit_code)
@@ -43,9 +47,9 @@ def main() -> None:
     except click.Abort:
         complain("stopped")
         sys.exit(_INTERRUPTED)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except SystemExit:  # click's answer to a closed pipe is 1, which for fsck means "repaired".
         sys.exit(failure)
     except (Problem, OSError, UnicodeError) as fault:
         complain(describe(fault))
         sys.exit(failure)
+    sys.exit(status)

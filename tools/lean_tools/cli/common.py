@@ -14,6 +14,7 @@ from rich.progress import Progress
 from ..problems import printable
 
 _UNITS = "KMGT"
+_LARGEST = 128 << 40
 _errors = Console(stderr=True)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -49,10 +50,13 @@ class Size(click.ParamType):
 
     def convert(self, value: Any, param: Any, ctx: Any) -> int:
         match = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:([KMGT])(I?B)?|B)?", str(value).strip().upper())
-        if not match or not 0 < float(match[1]) < 1e15:
+        if not match or not float(match[1]):
             self.fail(f"{value!r} is not a size such as 64M, 32G or 32GB")
         base = 1000 if match[3] == "B" else 1024
-        return int(float(match[1]) * base ** (_UNITS.find(match[2] or "?") + 1))
+        size = float(match[1]) * base ** (_UNITS.find(match[2] or "?") + 1)
+        if size > _LARGEST:
+            self.fail(f"{value!r} is larger than any card")
+        return int(size)
 
 
 PATH = CardPath()
@@ -83,16 +87,6 @@ def show_fields(fields: dict[str, Any]) -> None:
     for name, value in fields.items():
         shown = {True: "yes", False: "no"}[value] if isinstance(value, bool) else value
         say(f"{name.replace('_', ' '):{width}}  {shown}")
-
-
-@contextmanager
-def about(path: bytes) -> Iterator[None]:
-    """Name the path in an error, which the file system itself does not."""
-    try:
-        yield
-    except OSError as fault:
-        fault.filename = fault.filename or path
-        raise
 
 
 def on_terminal() -> bool:

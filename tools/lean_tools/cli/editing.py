@@ -7,16 +7,15 @@ import click
 
 from lean_mpy import flags
 
-from ..problems import Problem
-from ..trees import CardTree, is_plain_name, join
+from ..problems import Problem, about
+from ..trees import CardTree, is_plain_name, join, matching
 from ..volumes import opened
-from .common import PATH, about, as_json, command, dump, say
-from .looking import emit, matching
+from .common import PATH, as_json, command, dump, say
+from .looking import emit
 
 
 def _inside(card: CardTree, destination: bytes, source: bytes) -> bytes:
-    there = card.info(destination, True)
-    if there and there.kind == stat.S_IFDIR:
+    if card.is_directory(destination):
         return join(destination, os.path.basename(source.rstrip(b"/")))
     return destination
 
@@ -31,8 +30,7 @@ def mkdir(image: str, partition: int | None, paths: tuple[bytes, ...], parents: 
             names = path.split(b"/")
             for count in range(1 if parents else len(names), len(names) + 1):
                 with about(step := b"/".join(names[:count]) or b"/"):
-                    there = parents and CardTree(fs).info(step, True)
-                    if not there or there.kind != stat.S_IFDIR:
+                    if not (parents and CardTree(fs).is_directory(step)):
                         fs.mkdir(step)
 
 
@@ -56,7 +54,7 @@ def rm(
         card = CardTree(fs)
         found = [match for pattern in paths for match in matching(card, pattern)]
         if not all(is_plain_name(os.path.basename(path.rstrip(b"/"))) for path in found):
-            raise Problem("will not remove '/', '.' or '..': say '/*' for all that is in it")
+            raise Problem("will not remove '/', '.' or '..': say '/*' for what is in it")
         doomed, seen = [], set()
         for path in found:  # It grows as directories are met. Nothing goes until all may.
             with about(path := path.rstrip(b"/")):
@@ -76,12 +74,18 @@ def rm(
 
 
 @command("mv card.img /log.csv /old/")
-@click.argument("source", type=PATH)
+@click.argument("sources", type=PATH, nargs=-1, required=True, metavar="SOURCE...")
 @click.argument("dest", type=PATH)
-def mv(image: str, partition: int | None, source: bytes, dest: bytes) -> None:
-    """Rename a file or directory, or move it into a directory."""
-    with opened(image, partition, writable=True) as fs, about(source + b" -> " + dest):
-        fs.rename(source, _inside(CardTree(fs), dest, source))
+def mv(image: str, partition: int | None, sources: tuple[bytes, ...], dest: bytes) -> None:
+    """Rename a file or directory, or move some into a directory. SOURCE may be a pattern."""
+    with opened(image, partition, writable=True) as fs:
+        card = CardTree(fs)
+        moves = {s: _inside(card, dest, s) for pattern in sources for s in matching(card, pattern)}
+        if len(set(moves.values())) < len(moves):
+            raise Problem(f"{os.fsdecode(dest)}: several files would take one name")
+        for source, target in moves.items():
+            with about(source + b" -> " + dest):
+                fs.rename(source, target)
 
 
 @command("ln -s card.img logs/today.csv /latest")

@@ -3,7 +3,7 @@
 import os
 import stat as modes
 import sys
-import time
+from datetime import datetime, timedelta
 from typing import Any
 
 import click
@@ -11,33 +11,25 @@ import click
 from lean_mpy import flags
 
 from .. import usage
-from ..problems import Problem, describe, printable
-from ..trees import CardTree, is_plain_name, join
+from ..problems import about, describe, printable
+from ..trees import CardTree, is_plain_name, join, matching
 from ..volumes import opened
-from .common import PATH, about, as_json, command, dump, human, say, show_fields
+from .common import PATH, as_json, command, complain, dump, human, say, show_fields
 
 _KINDS = {modes.S_IFREG: "file", modes.S_IFDIR: "directory", modes.S_IFLNK: "symlink"}
 _FLAGS = ("HIDDEN", "SYSTEM", "ARCHIVE", "SYNC", "NO_ACCESS_TIME", "IMMUTABLE", "PREALLOC")
 _SHADES = "·░▒▓█"
 _MAP_WIDTH = 64
-_LAST_DATE = 253_402_300_799
 
-show_all = click.option("-a", "--all", "show_all", is_flag=True, help="Include hidden entries.")
+show_all = click.option("-a", "--all", "show_all", is_flag=True, help="Hidden and dot files too.")
 long_form = click.option("-l", "--long", is_flag=True, help="Show mode, size and time.")
 
 
-def matching(card: CardTree, pattern: bytes) -> list[bytes]:
-    with about(pattern):
-        found = card.expand(pattern)
-    if not found:
-        raise Problem(f"{os.fsdecode(pattern)}: no such file or directory")
-    return found
-
-
 def _date(seconds: int) -> str:
-    if not 0 <= seconds <= _LAST_DATE:
+    try:
+        return str(datetime(1970, 1, 1) + timedelta(seconds=seconds))
+    except OverflowError:
         return f"{seconds:19}"
-    return time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(seconds))
 
 
 def _entry(card: CardTree, path: bytes, name: bytes) -> dict[str, Any]:
@@ -61,6 +53,7 @@ def _children(card: CardTree, path: bytes, hidden: bool) -> list[dict[str, Any]]
         if is_plain_name(name)
         else {"name": os.fsdecode(name)} | bad_name
         for name in card.names(path, hidden)
+        if hidden or not name.startswith(b".")
     ]
 
 
@@ -87,15 +80,17 @@ def info(image: str, partition: int | None, draw: bool, as_json: bool) -> None:
     share = f"{human(facts['used'])} ({facts['used'] / facts['size']:.0%})"
     show_fields(facts | {"size": human(facts["size"]), "used": share})
     if cells:
+        shades = _SHADES if sys.stdout.encoding.lower().startswith("utf") else ".:+*#"
         split = set(cells["fragmented_cells"])
         drawn = [
-            click.style("x", fg="red") if i in split else _SHADES[used and 1 + int(used * 3) or 0]
+            click.style("x", fg="red") if i in split else shades[used and 1 + int(used * 3) or 0]
             for i, used in enumerate(cells["used"])
         ]
         say()
         for row in range(0, len(drawn), _MAP_WIDTH):
             click.echo("".join(drawn[row : row + _MAP_WIDTH]))
-        say(f"Each cell is {human(cells['cell_blocks'] * facts['block_size'])}: · free, █ full")
+        cell = human(cells["cell_blocks"] * facts["block_size"])
+        say(f"Each cell is {cell}: {shades[0]} free, {shades[-1]} full")
         say(f"x marks files in several pieces: {cells['fragmented_files']} of {cells['files']}")
 
 
@@ -168,13 +163,21 @@ def stat(image: str, partition: int | None, path: bytes, as_json: bool) -> None:
 
 @command("cat card.img '/logs/*.csv' > all.csv")
 @click.argument("paths", type=PATH, nargs=-1, required=True, metavar="PATH...")
-def cat(image: str, partition: int | None, paths: tuple[bytes, ...]) -> None:
+def cat(image: str, partition: int | None, paths: tuple[bytes, ...]) -> int:
     """Write files to standard output."""
+    status = 0
     with opened(image, partition) as fs:
         for path in [match for pattern in paths for match in matching(CardTree(fs), pattern)]:
-            with about(path), fs.open(path, "rb") as file:
-                while data := file.read(1 << 20):
-                    emit(data)
+            try:
+                with about(path), fs.open(path, "rb") as file:
+                    while data := file.read(1 << 20):
+                        emit(data)
+            except BrokenPipeError:
+                raise
+            except OSError as fault:
+                complain(describe(fault))
+                status = 1
+    return status
 
 
 def emit(data: bytes) -> None:

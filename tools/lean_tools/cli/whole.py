@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from lean_mpy.errors import ENODEV
 from lean_mpy.fsck import check
 
 from ..copier import Copier
@@ -32,10 +33,17 @@ size_option = click.option("--size", type=Size(), help="Of an image: 64M, 32G (b
 def _confirm_loss(device: HostDevice, partition: int | None) -> None:
     if held := contents(device, partition):
         warning = f"{device.path} holds {held}"
-        if not sys.stdin.isatty():
+        if not (sys.stdin and sys.stdin.isatty()):
             raise Problem(f"{warning}: use --force to destroy it")
         if not click.confirm(f"{warning}. Destroy it?"):
             raise Problem("nothing was changed")
+
+
+def _require_lean(device: HostDevice, partition: int | None, ext2_tool: str) -> None:
+    name = volume_of(detect(device, partition, readonly=True)).format
+    if not name.startswith("LEAN 1"):
+        advice = ext2_tool if name.startswith("ext") else "`leanfs convert`"
+        raise Problem(f"this is {name}, and the command is for LEAN 1.0: use {advice}")
 
 
 @contextmanager
@@ -53,12 +61,12 @@ def _formatted(
         if not force:
             _confirm_loss(device, number)
         old_size = device.size
-        if size is not None:
-            device.set_size(max(size, old_size))
-            device.size = size
-        if not device.size:
+        if not size and not old_size:
             raise Problem(f"{image} is empty: give --size")
         try:
+            if size is not None:
+                device.set_size(max(size, old_size))
+                device.size = size
             with progress_bar("Formatting") as progress:
                 FORMATS[kind].mkfs(device, partition=place, progress=progress, **options)
         except BaseException:
@@ -158,9 +166,11 @@ def fsck(image: str, partition: int | None, repair: bool, surface: bool, as_json
     could not be checked.
     """
     with HostDevice(image, repair) as device, progress_bar("Checking") as progress:
-        name = volume_of(detect(device, partition, readonly=True)).format
-        if not name.startswith("LEAN 1"):
-            raise Problem(f"this is {name}, and only LEAN 1.0 is checked here (ext2 has e2fsck)")
+        try:
+            _require_lean(device, partition, "e2fsck")
+        except OSError as fault:
+            if fault.errno != ENODEV:  # A lost partition table is for the checker to find.
+                raise
         options = {"partition": partition, "surface": surface, "memory": _FSCK_MEMORY}
         found = check(device, repair, progress=progress, **options)
     left = sum(not finding.repaired for finding in found)
@@ -183,12 +193,8 @@ def fsck(image: str, partition: int | None, repair: bool, surface: bool, as_json
 def resize(image: str, partition: int | None, size: int | None) -> None:
     """Grow a LEAN volume, and its partition, to fill the card."""
     with HostDevice(image, writable=True) as device:
-        detect(device, partition, readonly=True)
-        if size is not None:
-            if size < device.size:
-                raise Problem("a volume can only grow")
-            device.set_size(size)
-        before, after = grow(device, partition)
+        _require_lean(device, partition, "resize2fs")
+        before, after = grow(device, partition, size)
     say(f"{human(before)} -> {human(after)}" if after > before else "It fills its place already.")
 
 

@@ -2,18 +2,22 @@
 
 import builtins
 import json
+import os
 import sys
 import time as real_time
 
 from lean_ports.image import ImageDevice
 
 from .card import SimulatedCard
-from .faults import Faults, PowerCut
+from .faults import Faults, Timing
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
+
+CUT_MARK = "\0power cut"  # Ends the output of a run that was cut.
+_DAY_MS = 86_400_000
 
 
 class Time:
@@ -85,6 +89,11 @@ def make_machine(card: SimulatedCard, cs: int) -> object:
         def off(self) -> None:
             self(0)
 
+        def toggle(self) -> None:
+            self(1 - self.level)
+
+        high, low = on, off
+
     class ADC:
         def __init__(self, source: object) -> None:
             self.source = source
@@ -100,9 +109,35 @@ def make_machine(card: SimulatedCard, cs: int) -> object:
     return type("machine", (), {"Pin": Pin, "ADC": ADC, "SPI": spi, "SoftSPI": spi})
 
 
-def boot(cut_status: int, plan: str) -> None:
-    image, script, cs, faults, cut, cue, deadline_s = json.loads(plan)
-    card = SimulatedCard(ImageDevice(image), faults=Faults(**faults))
+def run_asyncio_on(clock: Time) -> None:
+    try:
+        core: Any = __import__("asyncio").core
+    except ImportError:
+        return
+    # Its queue, in C, stamps a ready task by the real clock: keep that in the past.
+    start = core.ticks() + _DAY_MS
+    poll = core.IOQueue.wait_io_event
+
+    def wait(queue: object, ms: int) -> None:
+        clock.sleep_ms(max(ms, 0))
+        poll(queue, min(ms, 0))
+
+    core.ticks = lambda: start + clock.ticks_ms()
+    core.IOQueue.wait_io_event = wait
+
+
+class BoardCard(SimulatedCard):
+    def cut_power(self) -> None:
+        """The processor stops too. An exception would not do: a logger may catch them all."""
+        self.remove()
+        sys.stdout.write(CUT_MARK)
+        os.system("kill -KILL $PPID")
+
+
+def boot(plan: str) -> None:
+    image, script, cs, settings, cut, cue, deadline_s = json.loads(plan)
+    timing = Timing(**{name: settings.pop(name) for name in dir(Timing) if name in settings})
+    card = BoardCard(ImageDevice(image), timing=timing, faults=Faults(**settings))
     armed = []
 
     def arm() -> None:
@@ -120,22 +155,21 @@ def boot(cut_status: int, plan: str) -> None:
     real_print = print
 
     def watched_print(*args: object, **options: "Any") -> None:
-        if card.powered:
-            real_print(*args, **options)
+        real_print(*args, **options)
         if cue and "file" not in options and cue in " ".join(str(arg) for arg in args):
             arm()
 
     modules: Any = sys.modules
+    clock = Time(card, on_sleep)
+    run_asyncio_on(clock)
     modules["machine"] = make_machine(card, cs)
-    modules["time"] = modules["utime"] = Time(card, on_sleep)
+    modules["time"] = modules["utime"] = clock
     builtins.print = watched_print  # type: ignore
     if not cue and deadline_s is None:
         arm()
     try:
         with open(script) as source:
             code = compile(source.read().lstrip("\ufeff"), script, "exec")
-        exec(code, {"__name__": "__main__"})
-    except PowerCut:
-        sys.exit(cut_status)
+        exec(code, {"__name__": "__main__", "__file__": script})
     finally:
         card.remove()

@@ -1,0 +1,34 @@
+"""Putting back a partition table whose sector was lost."""
+
+from ..errors import EROFS, error
+from ..formatting import choose_uuid, write_mbr
+from ..identify import lost_volume
+from ..lean.superblock import PARTITION_TYPES
+from ..partition import TYPE_GPT, open_disk, read_if_sound, readonly_reason
+from ..runtime import const
+from .report import Finding
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def check(bdev: "Any", repair: bool) -> "list[Finding]":
+    device = open_disk(bdev)
+    volume = lost_volume(device)
+    if not volume:
+        return []
+    message = "the partition table is lost; the volume starts at sector %d" % volume.first
+    finding = Finding("partition table", 0, "", message)
+    if repair:
+        if readonly_reason(device, False):
+            raise error(EROFS, readonly_reason(device, False))
+        header = bytearray(device.sector_size)
+        if read_if_sound(device, 1, header) and header.startswith(b"EFI PART"):
+            write_mbr(device, TYPE_GPT, 1, min(device.sectors - 1, 0xFFFFFFFF), bytes(4))
+        else:
+            disk_id = choose_uuid(device, None)
+            write_mbr(device, PARTITION_TYPES[0], volume.first, volume.sectors, disk_id)
+        device.sync()
+        finding.repaired = True
+    return [finding]
