@@ -3,10 +3,13 @@
 import re
 import subprocess
 import sys
+import time
 import zipfile
 
 import pytest
 
+from lean_mpy import LeanVfs
+from lean_ports.image import ImageDevice
 from lean_tools import deploy, interpreter, packages, sources
 from lean_tools.testing import ScriptError, SimulatedBoard
 
@@ -49,6 +52,28 @@ for n in range(900):
     logs = board.listdir("/logs")
     rows = [int(r) for log in logs for r in board.read("/logs/" + log).split()[1:]]
     assert len(logs) > 5 and rows == list(range(rows[0], 900)) and 300 < rows[0] < 600
+
+
+def test_the_logger_passes_over_damaged_logs(tmp_path):
+    board = SimulatedBoard(tmp_path / "card.img", 512 << 10)
+    names = [f"00000{i}-{time.strftime('%Y-%m-%d', time.gmtime())}.csv" for i in range(1, 5)]
+    with ImageDevice(board.image) as device:
+        fs = LeanVfs(device)
+        fs.mkdir("/logs")
+        for name in names:
+            fs.open("/logs/" + name, "wb").write(bytes(115_000))
+        ruined = [fs.stat("/logs/" + name)[1] for name in (names[0], names[-1])]
+        fs.umount()
+        for block in ruined:
+            device.writeblocks(block, bytes(512))
+    script = tmp_path / "main.py"
+    script.write_text(
+        "import lean_logger, lean_ports.rp2 as rp2\n"
+        "logger = lean_logger.Logger(rp2.sdcard, 'n')\n"
+        "assert all(logger.log('r' * 999) for _ in range(40))"
+    )
+    assert "passing over " + names[0] in board.run(script).output
+    assert names[1] not in board.listdir("/logs")
 
 
 def test_the_fixture_runs_asyncio_and_no_handler_outlives_a_cut(lean_board, tmp_path):

@@ -28,7 +28,7 @@ def promises():
 
 def interrupted(card, fault, inject, expected):
     """Run until the fault, which must reach the caller. Returns whether it came."""
-    driver = Driver(lambda: judge.mounted(card))
+    driver = Driver(lambda: judge.mounted(card, buffer_size=4096))  # So that steps must read.
     for op, states in zip(OPS, expected):  # noqa: B007
         try:
             with inject:
@@ -69,11 +69,12 @@ class Countdown:
         self.armed = False
 
 
+@pytest.mark.parametrize("code", [5, 2, 28, 110])  # A device's errno may look like a refusal.
 @pytest.mark.parametrize("method", ["readblocks", "writeblocks", "ioctl"])
-def test_a_device_error_at_every_call(method):
+def test_a_device_error_at_every_call(method, code):
     expected = promises()
     for count in range(10_000):
-        card, fault = blank(), OSError(5, "injected")
+        card, fault = blank(), OSError(code, "injected")
         countdown = Countdown(count, fault)
         real = getattr(card, method)
 
@@ -134,6 +135,57 @@ def test_ctrl_c_inside_with_is_not_masked_and_the_loss_is_reported():
         other.close()
 
 
+def fail_once(card):
+    def writeblocks(*_):
+        del card.writeblocks
+        raise OSError(5, "injected")
+
+    card.writeblocks = writeblocks
+
+
+def test_a_stale_handle_harms_no_new_one():
+    card = blank()
+    fs = judge.mounted(card)
+    old = fs.open("/log", "a")
+    fail_once(card)
+    with pytest.raises(OSError, match="injected"):
+        old.flush()
+    with fs.open("/log", "a") as new:
+        new.write("row")
+        with pytest.raises(OSError, match="undid"):
+            old.close()
+    assert fs.open("/log").read() == "row"
+
+
+def test_a_failed_umount_kills_every_handle():
+    card = blank()
+    fs = judge.mounted(card)
+    files = [fs.open(f"/{i}", "a") for i in range(17)]
+    for file in files:
+        file.write("x")
+    fail_once(card)
+    with pytest.raises(OSError, match="injected"):
+        fs.umount()
+    with pytest.raises(OSError, match="undid"):
+        files[9].write("y")
+
+
+def test_a_card_that_was_used_elsewhere_is_mounted_anew(monkeypatch):
+    card = blank()
+    fs = judge.mounted(card)
+    file = fs.open("/log", "a")
+    file.flush()
+    with judge.mounted(card).open("/config", "w") as elsewhere:
+        elsewhere.write("c" * 3000)
+    later = disk.ticks_ms() + 1000
+    monkeypatch.setattr(disk, "ticks_ms", lambda: later)
+    with pytest.raises(OSError, match="card was changed"):
+        file.write("row")
+        file.flush()
+    fs.umount()
+    assert judge.assert_plain_lean(card).files["/config"].data == b"c" * 3000
+
+
 def test_another_card_is_never_written(monkeypatch):
     card, other = blank(), blank()
     fs = judge.mounted(card)
@@ -148,6 +200,25 @@ def test_another_card_is_never_written(monkeypatch):
             call()
     assert card.sectors == other.sectors
     assert list(fs.ilistdir("/")) == []
+
+
+@pytest.mark.parametrize("code", [5, 110])
+def test_a_repair_gives_nothing_up_for_one_failed_read(code):
+    patient = surgery.populated(256 << 10)
+    patient.set_super(12, "<I", 3)
+    for count in range(0, 10_000, 3):
+        card = patient.card.copy()
+        countdown = Countdown(count, OSError(code, "injected"))
+        card.readblocks = lambda *a, c=countdown, real=card.readblocks: c.tick() or real(*a)
+        try:
+            with countdown:
+                check(card, repair=True)
+        except OSError:
+            check(card, repair=True)
+        assert judge.oracle_view(judge.assert_plain_lean(card)) == judge.oracle_view(patient.was)
+        if not countdown.fired:
+            break
+    assert count > 100
 
 
 def test_corruption_sets_the_error_bit_and_hides_no_neighbour():

@@ -80,6 +80,25 @@ def test_freeing_huge_files(survives):
     survives(run("small-buffer", setup, work, 63 << 20, kinds), 50)
 
 
+def test_unflushed_files_beside_huge_work(survives):
+    """Both take several commits, which must neither show an empty file nor strand blocks."""
+    setup = workloads.huge(9 << 20)[0] + workloads.put("/log", b"x")
+    work = [("open", 0, "/tmp", "w"), ("write", 0, b"new"), ("rename", "/tmp", "/h1")]
+    work += [("open", 1, "/log", "a"), ("reserve", 1, 9 << 20)]
+    survives(run("small-buffer", setup, work, 63 << 20, ("garbage",)), 20)
+
+
+def test_a_cut_in_a_huge_append_strands_no_blocks():
+    card = sweep.Card(32 << 20, fill=b"\0")
+    LeanVfs.mkfs(card)
+    fs = judge.mounted(card)
+    with fs.open("/log", "ab") as file:
+        file.write(b"row")
+    free = fs.statvfs("/")[3]
+    fs.open("/log", "ab").write(bytes(24 << 20))
+    assert judge.mounted(card).statvfs("/")[3] >= free
+
+
 @pytest.mark.parametrize("seed", range(35 if SOAK else 2))
 def test_random_work_on_a_nearly_full_card(seed, survives):
     shape = list(SHAPES)[seed % len(SHAPES)]

@@ -33,11 +33,13 @@ class Blocks:
         self.at = 0
         self.total = bytearray(4)
         self.damaged = False
+        self.last_damage: OSError | None = None  # Tells it from a device's EIO.
 
     def damage(self, what: str, block: int) -> OSError:
         """Note corruption, and return the error to raise for it."""
         self.damaged = True
-        return error(EIO, "damaged %s at block %d" % (what, block))
+        self.last_damage = error(EIO, "damaged %s at block %d" % (what, block))
+        return self.last_damage
 
     def sector(self, block: int, offset: int) -> int:
         if self.down:

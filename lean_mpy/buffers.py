@@ -38,12 +38,23 @@ def write(file: File, data: "Buffer") -> int:
     return file._guard.run(File._write, file, data, count)
 
 
+def write_part(file: File, data: "Buffer", first: int, count: "int | None" = None) -> int:
+    """MicroPython's `write(data, count)` and `write(data, offset, count)`, in bytes."""
+    start, count = (0, first) if count is None else (first, count)
+    raw = data.encode() if isinstance(data, str) else data
+    view = memoryview(raw)
+    if byte_count(file, raw) != len(view):
+        view = memoryview(bytes(view))
+    view = view[start if start >= 0 else len(view) :]
+    return file.write(view[:count] if count >= 0 else view)
+
+
 def readinto(file: File, buf: "Buffer", limit: int) -> int:
     _NOTHING.readinto(buf)  # Raises TypeError unless it is writable; viper would not.
     if not MICROPYTHON:
         buf = memoryview(buf).cast("B")
     size = byte_count(file, buf)
-    count = limit if 0 <= limit < size else size
+    count = limit if 0 <= limit | 0 < size else size
     if size == len(buf) or (NATIVE and count == size):
         return file._guard.run(File._read, file, buf, count)
     staged = bytearray(count)

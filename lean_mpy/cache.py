@@ -33,12 +33,8 @@ ONCE = const(2)
 _HOT = const(4)
 _LOOSE = const(8)
 _EXPIRED = const(b"\x09")  # _LOOSE | FINISHED
-_BYTES = {
-    9: _EXPIRED,
-    10: b"\x0a",
-    11: b"\x0b",
-    12: b"\x0c",
-}  # `find` takes no integer before 1.26.
+# Loose states as bytes, since `find` takes no integer before MicroPython 1.26.
+_BYTES = {9: _EXPIRED, 10: b"\x0a", 11: b"\x0b", 12: b"\x0c"}
 _EMPTY = const(-1)
 _MAX_STAMP = const(1 << 29)
 
@@ -72,7 +68,7 @@ class Cache:
         self.states = bytearray(slots)
         self.stamp = self.dirty = self.pinned = 0
         self.changed = False  # Since the last commit.
-        self.in_step = False  # Until the guard sees the operation end.
+        self.in_step = False  # Until the guard starts the next operation.
 
     def begin(self, sectors: int) -> None:
         """Open a step that pins at most this many sectors."""

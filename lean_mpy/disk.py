@@ -36,15 +36,20 @@ class Disk:
         self.unsynced = False
         self.failed = False  # A write may be lost: nothing cached can be trusted.
         self.identity: tuple[int, int, bytes] | None = None  # Sector, offset, expected bytes.
+        self.last_commit = 0  # Its sector. Another mount of this card soon writes over it.
+        self.last_digest = bytearray(4)
         self.used_at = 0
 
     def read(self, sector: int, buf: "Buffer") -> None:
         self._prepare(sector, buf)
-        # A device may report the failure of an earlier write only now.
-        self.failed = self.unsynced
-        result = self.bdev.readblocks(self.first + sector, buf)
-        if result is not None:
-            check_result(result)
+        try:
+            result = self.bdev.readblocks(self.first + sector, buf)
+            if result is not None:
+                check_result(result)
+        except OSError as fault:
+            # It may be an earlier write that failed, and another errno would pass for a refusal.
+            self.failed = self.unsynced or fault.errno != EIO
+            raise
         self.failed = False
 
     def write(self, sector: int, buf: "Buffer") -> None:
@@ -67,12 +72,17 @@ class Disk:
             self.failed = self.unsynced = False
 
     def check_identity(self) -> None:
-        """Refuse to go on if another card, or another program's superblock, is there."""
+        """Refuse to go on if another card is there, or if this one was written elsewhere."""
         if self.identity:
             sector, at, expected = self.identity
             self.failed = True
             check_result(self.bdev.readblocks(self.first + sector, self.spare))
-            if not self.spare.startswith(expected, at):
+            same = self.spare.startswith(expected, at)
+            if same and self.last_commit:
+                check_result(self.bdev.readblocks(self.first + self.last_commit, self.spare))
+                for i in range(4):  # `startswith` takes no bytearray on MicroPython.
+                    same = same and self.spare[i] == self.last_digest[i]
+            if not same:
                 raise error(ENODEV, "the card was changed")
             self.failed = False
 

@@ -115,7 +115,7 @@ class Extras:
         """Set the times of access and modification, in the port's epoch. The default is now."""
         if ns and times:
             raise ValueError("give times or ns, not both")
-        given = [n // 1000 for n in ns] if ns else [round(t * 1_000_000) for t in times or ()]
+        given = [(n | 0) // 1000 for n in ns] if ns else [round(t * 1_000_000) for t in times or ()]
         micros = [t + EPOCH_SECONDS * 1_000_000 for t in given]
         if len(micros) not in (0, 2) or any(abs(t) > _MAX_MICROS for t in micros):
             raise error(EINVAL, "times must be two, and within 290,000 years")

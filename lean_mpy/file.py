@@ -26,16 +26,15 @@ _BUFFER_SIZE = const(11)
 _READY = const(5)  # To read and to write.
 
 
-def current(node: "Node") -> "Node":
+def current(node: "Node", writable: bool) -> "Node":
     """Return the live node for a handle's, or raise if the file is out of reach."""
     volume = node.volume
     if volume.broken:
         raise error(EIO, "an earlier fault undid unflushed writes: open the file again")
     if volume.closed:
         raise error(EBADF, "the volume was unmounted")
-    volume.cache.in_step = False
     if node.gone:
-        node = load("listing").revive(node)
+        node = load("listing").revive(node, writable)
     return node
 
 
@@ -53,7 +52,9 @@ def _append(file: "File", data: "Buffer") -> int:
     return count
 
 
-def _write_any(file: "File", data: "Buffer") -> int:
+def _write_any(file: "File", data: "Buffer", part: "tuple[int, ...]") -> int:
+    if part:
+        return load("buffers").write_part(file, data, *part)
     if type(data) is bytes or type(data) is bytearray:
         return file._guard.run(File._write, file, data, len(data))
     if type(data) is str:
@@ -101,14 +102,14 @@ class File(io.IOBase):
         self._position = node.size if access == "a" else 0
         self.closed = False  # type: ignore
 
-    def write(self, data: "Buffer") -> int:
+    def write(self, data: "Buffer", *part: int) -> int:
         # Kept small enough that MicroPython puts its frame on the stack, not the heap.
-        count = 0
-        if self._guard.appender is self and self._node.room and not self._lock.locked():
+        if self._guard.appender is self and self._node.room and not (part or self._lock.locked()):
             if type(data) is bytes or type(data) is bytearray:
                 with self._lock:
-                    count = _append(self, data)
-        return count or _write_any(self, data)
+                    if _append(self, data):
+                        return len(data)
+        return _write_any(self, data, part)
 
     def _write(self, data: "Buffer", count: int) -> int:
         node = self._live(self._writable)
@@ -129,7 +130,8 @@ class File(io.IOBase):
     def readinto(self, buf: "Buffer", count: int = -1) -> int:
         if type(buf) is not bytearray:
             return load("buffers").readinto(self, buf, count)
-        return self._guard.run(File._read, self, buf, count if 0 <= count < len(buf) else len(buf))
+        count = count if 0 <= count | 0 < len(buf) else len(buf)
+        return self._guard.run(File._read, self, buf, count)
 
     def _read(self, buf: "Buffer", count: int) -> int:
         count = self._live(self._readable).read(self._position, buf, count)
@@ -158,15 +160,18 @@ class File(io.IOBase):
         # Out of reach, it is an error only if data was lost and no fault is in flight to say so.
         if volume.broken:
             if self._unflushed and not fault:
-                current(node)
-        elif self._writable and not volume.closed and not node.gone:
-            volume.clock.now()
-            volume.flush(node, not node.handles)
+                current(node, True)
+        elif not volume.closed and not node.gone:
+            # A bystander must not publish a rewrite that another handle has under way.
+            wrote = self._unflushed if node.draft else self._writable
+            if wrote or (not node.handles and volume.is_unsettled(node)):
+                volume.clock.now()
+                volume.flush(node, not node.handles)
 
     def _live(self, allowed: bool) -> "Node":
         if self.closed or not allowed:
             raise error(EBADF)
-        self._node = current(self._node)
+        self._node = current(self._node, self._writable)
         return self._node
 
     def tell(self) -> int:

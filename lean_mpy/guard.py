@@ -33,6 +33,8 @@ class Guard:
         with self.lock:
             try:
                 self.appender = None
+                if self.volume:
+                    self.volume.cache.in_step = False
                 self.owner = get_ident()
                 return action(a, b, c)
             except BaseException as fault:

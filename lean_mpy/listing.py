@@ -2,7 +2,7 @@
 
 from .errors import ENOENT, ENOTDIR, error
 from .file import current
-from .node import DIRECTORY, EVICTED, REMOVED
+from .node import ABANDONED, DIRECTORY, REMOVED
 from .operations import mode_bits
 from .paths import resolve
 from .runtime import const
@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from .vfs import Vfs
 
 
-def revive(old: "Node") -> "Node":
+def revive(old: "Node", writable: bool) -> "Node":
     """Load an evicted node again, unless its file has been deleted meanwhile."""
     volume = old.volume
-    if old.gone == EVICTED:
+    if old.gone == ABANDONED and writable:
+        raise error(ENOENT, "the new content was given up for lack of room")
+    if old.gone != REMOVED:
         volume.tidy()
         damaged = volume.blocks.damaged
         try:
@@ -27,8 +29,8 @@ def revive(old: "Node") -> "Node":
             if node.identity() == old.remembered:
                 node.handles += 1
                 return node
-        except OSError:
-            if not volume.blocks.damaged:
+        except OSError as fault:
+            if fault is not volume.blocks.last_damage:
                 raise
             volume.blocks.damaged = damaged  # What is no inode now was deleted, not damaged.
         old.gone = REMOVED
@@ -75,9 +77,9 @@ class Listing:
         volume = node.volume
         item = None
         try:
-            self.node = node = current(node)
+            self.node = node = current(node, False)
         except OSError as fault:
-            if fault.errno != ENOENT:
+            if fault.errno != ENOENT or volume.cache.disk.failed:
                 raise
             return None  # A directory is empty by the time that it is removed.
         while not item:

@@ -20,6 +20,7 @@ SYMLINK = const(3)
 # Why a handle's node is no longer the volume's.
 EVICTED = const(1)
 REMOVED = const(2)
+ABANDONED = const(3)  # A rewrite found no room; readers go back to the old content.
 
 _DIRECT_BYTES = const(2048)  # A whole buffer this large skips the cache.
 _SLICE_BYTES = const(65536)  # Part of one does only if it is worth allocating a slice.

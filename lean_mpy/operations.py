@@ -88,7 +88,7 @@ def rename(vfs: "Vfs", old_path: "Path", new_path: "Path") -> None:
         raise error(ENOTDIR)
     name = new.names[-1] if new.node else new.new_name()
     volume.start_writing()
-    if node.draft:
+    if node.draft or node.dirty:  # Or a cut could leave an empty file in place of the old one.
         volume.flush(node)
     volume.rename(old.trail[-1], old.names[-1], new.trail[-1], name)
     volume.sync()
@@ -105,7 +105,8 @@ def sync(vfs: "Vfs", _: None, __: None) -> None:
 
 def unmount(vfs: "Vfs", _: None, __: None) -> None:
     """Whether or not it succeeds, the volume is let go."""
-    if vfs._guard.volume:
+    volume = vfs._guard.volume
+    if volume:
         try:
             volume = vfs._enter()
             volume.broken = True
@@ -114,8 +115,9 @@ def unmount(vfs: "Vfs", _: None, __: None) -> None:
                 volume.flush(node, True)
             volume.unmount()
             volume.closed = True
-            volume.broken = False
         finally:
+            volume = vfs._guard.volume or volume  # `_enter` may have mounted anew, then failed.
+            volume.broken = not volume.closed
             vfs._guard.volume = None
             vfs._cwd = b""
 

@@ -70,7 +70,7 @@ def read_if_sound(disk: Disk, sector: int, buf: bytearray) -> bool:
             disk.read(sector, buf)
             return True
         except OSError:
-            if disk.failed:
+            if disk.unsynced:
                 raise
         disk.read(0 if sector else 1, buf)
     return False

@@ -5,7 +5,7 @@ is bounded for the same reason: a handle whose node was evicted finds it again b
 """
 
 from .clock import Clock
-from .errors import EIO, EROFS, error
+from .errors import EROFS, error
 from .node import EVICTED, REMOVED
 from .runtime import const
 
@@ -77,6 +77,10 @@ class Volume:
     def flush(self, node: "Node", closing: bool = False) -> None:
         self.sync()
 
+    def is_unsettled(self, node: "Node") -> bool:
+        """Whether it needs a closing `flush` before it may be forgotten."""
+        return node.dirty or node.draft
+
     def record_damage(self) -> None:
         """Mark the volume as needing a check, if the format can."""
 
@@ -105,7 +109,7 @@ class Volume:
         try:
             return self.load(number)
         except OSError as fault:
-            if fault.errno != EIO or not self.blocks.damaged or self.cache.disk.failed:
+            if fault is not self.blocks.last_damage:
                 raise
             return None
 
@@ -119,8 +123,10 @@ class Volume:
         if len(self.nodes) <= _MAX_IDLE:
             return
         idle = [node for node in self.nodes if not node.handles]
-        for node in idle[:-_MAX_IDLE] + [n for n in self.nodes if n.handles][:-_MAX_OPEN]:
-            if node.handles or node.dirty:
+        held = [node for node in self.nodes if node.handles and not node.draft]
+        held += [node for node in self.nodes if node.handles and node.draft]  # Evicted last.
+        for node in idle[:-_MAX_IDLE] + held[:-_MAX_OPEN]:
+            if self.is_unsettled(node):
                 self.flush(node, True)
             if node.handles:
                 self.strays = True

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _ENOENT = 2
+_EIO = 5
 _ENOSPC = 28
 
 
@@ -76,12 +77,12 @@ class Logger:
         self.file.flush()
         self.waiting = []
 
-    def _ends(self) -> "tuple[str, str]":
+    def _ends(self, after: str = "") -> "tuple[str, str]":
         """The oldest and the newest log. Other files in the folder are not ours to delete."""
         oldest = newest = ""
         for entry in os.ilistdir(self.folder):
             name = entry[0]
-            if len(name) == 21 and name[:6].isdigit() and name.endswith(".csv"):
+            if len(name) == 21 and name[:6].isdigit() and name.endswith(".csv") and name > after:
                 oldest = min(oldest or name, name)
                 newest = max(newest, name)
         return oldest, newest
@@ -91,20 +92,40 @@ class Logger:
             self.file.close()
             self.file = None
         try:
-            oldest, self.name = self._ends()
+            self.name = self._ends()[1]
         except OSError as fault:
             if fault.errno != _ENOENT:
                 raise
             os.mkdir(self.folder)
-            oldest = self.name = ""
-        if anew or not self.name.endswith(day):
+            self.name = ""
+        if anew or not self.name.endswith(day) or self._is_damaged(self.name):
             self.name = "%06d-%s" % (int(self.name[:6] or 0) + 1, day)
         try:
             self.file = open(self.folder + "/" + self.name, "a")
         except OSError as fault:
-            if fault.errno == _ENOSPC and oldest:
-                os.remove(self.folder + "/" + oldest)  # The next call will have room.
+            if fault.errno == _ENOSPC:
+                self._remove_oldest()  # The next call will have room.
             raise
+
+    def _is_damaged(self, name: str) -> bool:
+        try:
+            os.stat(self.folder + "/" + name)
+            return False
+        except OSError as fault:
+            if fault.errno != _EIO:
+                raise
+            print("logger: passing over %s: %s" % (name, fault))
+            return True
+
+    def _remove_oldest(self) -> bool:
+        """Returns whether there was one to remove."""
+        oldest = self._ends()[0]
+        while oldest not in ("", self.name):
+            if not self._is_damaged(oldest):
+                os.remove(self.folder + "/" + oldest)
+                return True
+            oldest = self._ends(oldest)[0]
+        return False
 
     def _make_room(self, day: str) -> None:
         while True:
@@ -112,12 +133,8 @@ class Logger:
             # One day's file may not take the whole card, or there would be no older one to delete.
             if self.file.tell() // block_size > total // 4:
                 self._open(day, True)
-            if free > total * self.keep_free:
+            if free > total * self.keep_free or not self._remove_oldest():
                 return
-            oldest = self._ends()[0]
-            if oldest == self.name:
-                return
-            os.remove(self.folder + "/" + oldest)
 
     def _let_go(self) -> None:
         self.file = None

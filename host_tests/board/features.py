@@ -218,14 +218,44 @@ def test_a_rewrite_shows_the_old_until_it_is_flushed():
     assert_sound(device)
 
 
+def test_bystanders_do_not_publish_a_rewrite():
+    device, _ = start()
+    write("/sd/config", b"old")
+    earlier, file = open("/sd/config", "ab"), open("/sd/config", "wb")
+    earlier.close()
+    for i in range(20):
+        os.mkdir("/sd/%d" % i)
+        os.ilistdir("/sd/%d" % i)
+        open("/sd/%d/f" % i, "w")
+    assert after_cut(device).open("/config", "rb").read() == b"old"
+    file.close()
+    assert after_cut(device).open("/config", "rb").read() == b""
+
+
+def test_unfinished_work_does_not_pile_up():
+    device, fs = start(4 << 20)
+    for i in range(45):
+        os.mkdir("/sd/d%d" % i)
+        fs.chflags("/d%d" % i, 0)
+        path = "/sd/d%d/" % i + "n" * 4000
+        writer, reader = open(path, "wb"), open(path, "rb")
+        writer.write(bytes(5000))
+        writer.write(bytes(5000))
+        writer.close()
+        reader.close()
+    assert after_cut(device).stat("/d0/" + "n" * 4000)[6] == 10000
+    assert_sound(device)
+
+
 def test_a_rewrite_with_no_room_keeps_the_old():
     device, _ = start(512 << 10)
     write("/sd/big", blob(300_000, b"o"))
+    reader = open("/sd/big", "rb")
     with raises(ENOSPC):
         with open("/sd/big", "wb") as file:
             for _ in range(300):
                 file.write(bytes(1000))
-    assert read("/sd/big") == blob(300_000, b"o")
+    assert read("/sd/big") == reader.read() == blob(300_000, b"o")
     with raises(ENOSPC):
         while True:
             write("/sd/filler", bytes(200), "ab")

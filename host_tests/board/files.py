@@ -140,6 +140,17 @@ def test_any_buffer():
             file.readinto(b"constant")
 
 
+def test_writing_part_of_a_buffer():
+    fresh()
+    with open("/sd/f", "wb") as file:
+        file.write(b">")
+        counts = [file.write(b"abcdef", *part) for part in ((2,), (1, 3), (4, 9), (9, 1), (-1,))]
+        assert counts == [2, 3, 2, 0, 6] and file.write(array.array("H", b"wxyz"), 1, 2) == 2
+        with raises(TypeError):
+            open("/sd/f").readinto(bytearray(9), 1.5)
+    assert read("/sd/f") == b">abbcdefabcdefxy"
+
+
 def test_seek_truncate_and_gaps():
     device = fresh()
     with open("/sd/f", "w+b") as file:

@@ -218,6 +218,7 @@ def test_reset_or_ctrl_c_in_mid_transfer():
             with raises(KeyboardInterrupt):
                 round_trip(sd)
                 round_trip(sd)
+            assert not card.selected
             sd = driver(card) if rebuild else sd
             round_trip(sd, 20)
             assert card.device.sectors[102] == DATA[1024:]

@@ -80,6 +80,7 @@ class Model:
         require(node or mode[0] != "r", ENOENT)
         require(not node or mode[0] != "x", EEXIST)
         require(not node or node.kind == FILE, EISDIR)
+        new = not node
         if not node:
             node = self.add(path, Node(FILE))
             node.optional = True
@@ -90,7 +91,8 @@ class Model:
             node.data, node.floor, node.wild = b"", 0, ()
         rights = "rw" if "+" in mode else "r" if mode[0] == "r" else "w"
         position = len(node.data) if mode[0] == "a" else 0
-        self.handles[key] = [node, rights + mode[0].upper(), position, False]
+        # Node, rights, position, whether it is dead, whether it has changes to flush.
+        self.handles[key] = [node, rights + mode[0].upper(), position, False, mode[0] == "w" or new]
 
     def write(self, key, data):
         handle = self.handle(key, "w")
@@ -101,7 +103,7 @@ class Model:
                 node.wild += ((at, at + len(data)),)
             head = node.data[:at] + bytes(max(at - len(node.data), 0))
             node.data = head + data + node.data[at + len(data) :]
-            handle[2] = at + len(data)
+            handle[2], handle[4] = at + len(data), True
         return len(data)
 
     def read(self, key, count):
@@ -115,33 +117,36 @@ class Model:
         return position
 
     def truncate(self, key, size):
-        node = self.handle(key, "w")[0]
+        self.reserve(key, size)
+        node = self.handles[key][0]
         if size <= len(node.data):
             node.floor = min(node.floor, size)
         node.data = node.data[:size] + bytes(max(size - len(node.data), 0))
         return size
 
     def reserve(self, key, size):
-        self.handle(key, "w")
+        self.handle(key, "w")[4] = True
 
     def flush(self, key):
         handle = self.handle(key)
         if "w" in handle[1]:
             self.settle(handle[0])
+            handle[4] = False
 
     def close(self, key):
-        node, rights, _, dead = self.handles.pop(key)
-        if "w" in rights and node.links and not dead:
+        node, rights, _, dead, changed = self.handles.pop(key)
+        if "w" in rights and node.links and not dead and (changed or node.old is None):
             self.settle(node)
 
     def out_of_space(self, key):
         """A rewrite with no room beside the old content is given up."""
         node = self.handles[key][0]
+        self.handles[key][4] = True
         if node.old is not None:
             node.data = node.old
             node.settle()
             for handle in self.handles.values():
-                handle[3] = handle[3] or handle[0] is node
+                handle[3] = handle[3] or (handle[0] is node and "w" in handle[1])
 
     def mkdir(self, path):
         self.add(path, Node(DIRECTORY))
@@ -181,8 +186,7 @@ class Model:
             require(victim.kind != DIRECTORY or node.kind == DIRECTORY, EISDIR)
             require(victim.kind == DIRECTORY or node.kind != DIRECTORY, ENOTDIR)
             require(not victim.children and not victim.kept, ENOTEMPTY)
-        if node.old is not None:
-            self.settle(node)
+        self.settle(node)
         if victim:
             self._unlink(path)
         old_parent, old_name, _ = self.find(source)

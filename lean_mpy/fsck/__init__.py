@@ -7,6 +7,7 @@ from ..runtime import const
 from . import table
 from .checker import Checker
 from .report import Finding, Report
+from .retrying import Retrying
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -35,7 +36,9 @@ def check(
     """
 
     def checker(repairing: bool) -> Checker:
-        volume = mounting.open_volume(bdev, partition, _BUFFER_SIZE, not repair)
+        device = Retrying(bdev)
+        volume = mounting.open_volume(device, partition, _BUFFER_SIZE, not repair)
+        device.disk = volume.cache.disk
         if not isinstance(volume, LeanVolume):
             raise error(EOPNOTSUPP, "only LEAN 1.0 can be checked")
         if repair and volume.readonly:

@@ -146,15 +146,19 @@ class Inode(Extents):
         free = volume.allocator.free
         if needed - self.block_count > free:
             raise error(ENOSPC)
+        most = _PREALLOC_BYTES >> self.blocks.shift
         if self.draft:
             load("lean.rewrite").give_home(self)
-        elif not self.keep:
+        elif self.keep and needed - self.block_count <= most:
+            volume.cache.begin(1)  # The card must have the flag that explains the spare blocks.
+            self.save()
+        else:
             volume.journal.add(2 * self.number + TRIM)
         # Most small files are written once, so the first block of data comes alone.
         if exact or volume.summed or not (self.keep or self.block_count > 1):
             return needed
         # Double, or add half if what is not used will stay with the file.
-        extra = min(self.block_count >> self.keep, _PREALLOC_BYTES >> self.blocks.shift)
+        extra = min(self.block_count >> self.keep, most)
         return max(needed, self.block_count + min(max(extra, volume.prealloc), free >> 4))
 
     def shrink(self, size: int) -> None:

@@ -3,6 +3,7 @@
 from builtins import len  # As globals, these are found five times faster.
 from struct import pack_into
 
+from ..errors import EIO, error
 from ..kernels import copy, digest, zero
 from ..runtime import const
 
@@ -15,6 +16,7 @@ _COUNTS = const(8)  # Sequence number, sectors, work items.
 _RECORD = const(40)  # The allocator's state.
 _HOMES = const(72)
 _WORK = const(192)
+_MAX_WORK = const(40)  # A node in the table has at most one item, and the table under 30 nodes.
 _SEQUENCE_MASK = const(0xFFFFFF)
 
 # A work item is twice a block number, plus what to do with the inode there.
@@ -37,6 +39,8 @@ class Journal:
 
     def write(self, commit: memoryview, homes: "list[int]") -> None:
         """Fill in the first sector of `commit`, whose others belong at homes[1:]."""
+        if len(self.work) > _MAX_WORK:
+            raise error(EIO, "too much unfinished work for one commit")
         disk = self.disk
         count = len(commit) // disk.sector_size - 1
         zero(commit, _HOMES, disk.sector_size)
@@ -49,6 +53,9 @@ class Journal:
             pack_into("<Q", commit, _WORK + 8 * i, self.work[i])
         digest(commit, commit, 4, len(commit))
         disk.sync()  # What this commit points to, or no longer holds, must be home first.
-        disk.write(self.first + (self.sequence & 1) * self.slot_sectors, commit)
+        first = self.first + (self.sequence & 1) * self.slot_sectors
+        disk.write(first, commit)
+        disk.last_commit = first
+        copy(disk.last_digest, 0, commit, 0, 4)
         disk.sync()
         self.freed = False

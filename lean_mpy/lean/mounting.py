@@ -108,6 +108,7 @@ class Starter:
         commit = recovery.newest_commit(journal, copy["uuid"], sectors) if length else None
         if commit:
             journal.sequence = commit.sequence
+            disk.last_commit, disk.last_digest = commit.first, commit.total
             if copy["checksum"] not in commit.superblocks:
                 commit = None  # Another implementation has been here.
         self.unexplained = unclean and not commit

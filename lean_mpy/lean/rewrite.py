@@ -6,7 +6,7 @@ spare block holds is all that recovery has to do, and the file keeps its number 
 """
 
 from ..flags import IMMUTABLE
-from ..node import REMOVED
+from ..node import ABANDONED
 from ..runtime import const
 from . import shrink
 from .creation import allocate_inode, format_inode
@@ -46,8 +46,8 @@ def begin(node: "Inode") -> None:
         node.dirty = True
         volume.sync()
     else:
-        if node.dirty:
-            volume.sync()
+        if volume.is_unsettled(node):
+            volume.flush(node, True)
         start_draft(node)
 
 
@@ -102,11 +102,13 @@ def publish(node: "Inode") -> int:
 
 
 def abandon(node: "Inode") -> None:
-    """There is no room for both: the old content stays, and the handles fail from now on."""
+    """There is no room for both: the old content stays, and its writers fail from now on."""
     volume = node.volume
     if node in volume.nodes:
         volume.retire(node)
-    node.gone = REMOVED
+    node.gone = ABANDONED
+    node.remembered = node.identity()
+    volume.strays = True
     if node.home != node.number:
         shrink.finish(volume, 2 * node.home + FREE)
     volume.cache.commit()

@@ -3,7 +3,6 @@
 While it lasts, the job is named in the journal's list of work, so that recovery can finish it.
 """
 
-from ..errors import EIO
 from ..runtime import const, load
 from .extents import INODE_SIZE, NEXT, PREVIOUS
 from .inode import FORK, KIND_FORK, LINKS, SIZE
@@ -105,7 +104,7 @@ def finish(volume: "LeanVolume", item: int) -> None:
             if fork:
                 _free(volume, fork)
     except OSError as fault:
-        if fault.errno != EIO or volume.cache.disk.failed or not volume.blocks.damaged:
+        if fault is not volume.blocks.last_damage:
             raise
     unlist(volume, item)
 

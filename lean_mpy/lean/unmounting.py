@@ -12,6 +12,8 @@ def unmount(volume: "LeanVolume") -> None:
     if volume.readonly or (volume.starter and not volume.starter.has_work()):
         return
     volume.start_writing(True)
+    if volume.journal.work:
+        load("lean.shrink").finish_all(volume)
     mark_clean(volume, 0)
 
 

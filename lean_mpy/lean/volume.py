@@ -113,6 +113,10 @@ class LeanVolume(Volume):
             load("lean.shrink").trim_excess(node)
         self.sync()
 
+    def is_unsettled(self, node: "Any") -> bool:
+        listed = 2 * node.number + TRIM in self.journal.work and not self.starter
+        return listed or node.dirty or node.draft
+
     def record_damage(self) -> None:
         if self.blocks.damaged and not self.damage_recorded and not self.readonly:
             self.damage_recorded = True

@@ -94,10 +94,8 @@ class SDCard:
         self._packet = bytearray(8)
         self._frame = bytearray(_RESPONSE_AT + 2)
         self._body = memoryview(self._frame)[_DATA_AT:_RESPONSE_AT]
-        self._stream = (
-            _NONE  # The command that is still open, and the sector that it comes to next.
-        )
-        self._next = 0
+        self._stream = _NONE  # The command that is still open.
+        self._next = 0  # The sector that it comes to next.
         self._unconfirmed = False  # A call has returned whose write CMD13 has yet to confirm.
         self._lost = True  # The card's state is unknown, as after any exception.
         self._setup("start", True)
@@ -114,7 +112,7 @@ class SDCard:
                 if self._shared or self._stream == _READ_ONE:
                     self._open(_NONE, 0)
                 tries = self._lost = False
-            except OSError as fault:
+            except BaseException as fault:
                 tries = self._retry(fault, tries)
 
     def writeblocks(self, sector: int, buf: "Any") -> None:
@@ -130,7 +128,7 @@ class SDCard:
                 if self._shared:
                     self._open(_NONE, 0)
                 tries = self._lost = False
-            except OSError as fault:
+            except BaseException as fault:
                 tries = self._retry(fault, tries)
         if self._verify:
             self._setup("read_back", sector, buf)
@@ -141,7 +139,7 @@ class SDCard:
                 self._begin(0, b"")
                 try:
                     self._open(_NONE, 0)
-                except OSError as fault:
+                except BaseException as fault:
                     self._retry(fault, _TRIES)
                 self._lost = False
         elif op == _IOCTL_INIT:
@@ -177,10 +175,11 @@ class SDCard:
         self._lost = True
         return 1
 
-    def _retry(self, fault: OSError, tries: int) -> int:
+    def _retry(self, fault: BaseException, tries: int) -> int:
         self._cs(1)
         if not isinstance(fault, LinkError) or tries == _TRIES:
-            self._unconfirmed = False  # This error is the report.
+            if isinstance(fault, OSError):
+                self._unconfirmed = False  # This error is the report.
             raise fault
         self.retries += 1
         if tries > 1:  # Once may be chance; twice, the wiring is too slow for this clock.
