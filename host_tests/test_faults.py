@@ -5,7 +5,9 @@ import sys
 import pytest
 
 from lean_mpy import LeanVfs, disk
+from lean_mpy.ext2 import Ext2Vfs
 from lean_mpy.fsck import check
+from lean_mpy.lany import LanyVfs
 from lean_tools.sim import MemoryDevice
 from support import judge, surgery, sweep, workloads
 from support.model import Driver, breach, view
@@ -170,12 +172,14 @@ def test_a_failed_umount_kills_every_handle():
         files[9].write("y")
 
 
-def test_a_card_that_was_used_elsewhere_is_mounted_anew(monkeypatch):
-    card = blank()
-    fs = judge.mounted(card)
+@pytest.mark.parametrize("kind", [LeanVfs, Ext2Vfs, LanyVfs])
+def test_a_card_that_was_used_elsewhere_is_mounted_anew(kind, monkeypatch):
+    card = MemoryDevice(256 << 10)
+    kind.mkfs(card)
+    fs = kind(card)
     file = fs.open("/log", "a")
     file.flush()
-    with judge.mounted(card).open("/config", "w") as elsewhere:
+    with kind(card).open("/config", "w") as elsewhere:
         elsewhere.write("c" * 3000)
     later = disk.ticks_ms() + 1000
     monkeypatch.setattr(disk, "ticks_ms", lambda: later)
@@ -183,7 +187,7 @@ def test_a_card_that_was_used_elsewhere_is_mounted_anew(monkeypatch):
         file.write("row")
         file.flush()
     fs.umount()
-    assert judge.assert_plain_lean(card).files["/config"].data == b"c" * 3000
+    assert kind(card).open("/config").read() == "c" * 3000
 
 
 def test_another_card_is_never_written(monkeypatch):
@@ -202,21 +206,28 @@ def test_another_card_is_never_written(monkeypatch):
     assert list(fs.ilistdir("/")) == []
 
 
-@pytest.mark.parametrize("code", [5, 110])
-def test_a_repair_gives_nothing_up_for_one_failed_read(code):
+@pytest.mark.parametrize(("code", "burst"), [(5, 1), (110, 1), (5, 3), (19, 4)])
+def test_a_repair_gives_nothing_up_for_a_few_failed_reads(code, burst):
     patient = surgery.populated(256 << 10)
     patient.set_super(12, "<I", 3)
     for count in range(0, 10_000, 3):
         card = patient.card.copy()
-        countdown = Countdown(count, OSError(code, "injected"))
-        card.readblocks = lambda *a, c=countdown, real=card.readblocks: c.tick() or real(*a)
+        script = [False] * count + [True] * burst
+
+        def readblocks(*args, script=script, real=card.readblocks):
+            if script and script.pop(0):
+                raise OSError(code, "injected")
+            real(*args)
+
+        card.readblocks = readblocks
         try:
-            with countdown:
-                check(card, repair=True)
-        except OSError:
             check(card, repair=True)
+        except OSError:
+            script.clear()
+            check(card, repair=True)
+        del card.readblocks
         assert judge.oracle_view(judge.assert_plain_lean(card)) == judge.oracle_view(patient.was)
-        if not countdown.fired:
+        if script:
             break
     assert count > 100
 

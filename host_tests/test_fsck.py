@@ -10,7 +10,8 @@ from lean_mpy import LeanVfs
 from lean_mpy.fsck import check
 from lean_tools.sim import MemoryDevice
 from lean_tools.sim.faults import Noise
-from support import judge, sweep
+from support import judge, sweep, workloads
+from support.model import view
 from support.surgery import populated
 
 
@@ -194,6 +195,59 @@ def test_bad_blocks_are_listed_and_never_used_again():
     fs.umount()
     assert not card.bad & {entry[0] for entry in card.log if entry}
     judge.assert_plain_lean(card)
+
+
+def with_a_bad_sector(index, spare=None):
+    card = sweep.Card(512 << 10, fill=b"\0")
+    LeanVfs.mkfs(card)
+    fs = judge.mounted(card)
+    data = workloads.blob(40 * 512, b"x")
+    with fs.open("/log", "wb") as file:
+        file.write(data)
+    if spare is not None:
+        fs.open("/fill", "ab").reserve((fs.statvfs("/")[3] - spare) * 512)
+    card.bad = {fs.stat("/log")[1] + 1 + index}
+    fs.umount()
+    return card, data[: index * 512] + bytes(512) + data[(index + 1) * 512 :]
+
+
+@pytest.mark.parametrize("index", range(0, 40, 3))
+def test_a_bad_sector_costs_only_itself(index):
+    card, rest = with_a_bad_sector(index)
+    assert all(finding.repaired for finding in check(card, repair=True, surface=True))
+    assert judge.mounted(card).open("/log", "rb").read() == rest
+
+
+@pytest.mark.parametrize("spare", [0, 20])
+def test_a_repair_with_no_room_waits_and_cuts_nothing(spare):
+    card, rest = with_a_bad_sector(5, spare)
+    assert not all(finding.repaired for finding in check(card, repair=True, surface=True))
+    assert "state" in [finding.kind for finding in check(card)]
+    fs = judge.mounted(card)
+    fs.remove("/fill")
+    fs.umount()
+    assert all(finding.repaired for finding in check(card, repair=True, surface=True))
+    assert judge.mounted(card).open("/log", "rb").read() == rest
+
+
+@pytest.mark.parametrize("part", ["journal", "bitmap"])
+def test_an_unreadable_sector_of_the_volumes_own(part):
+    patient = healthy().copy()
+    patient.card.unreadable = {getattr(patient.was, part)}
+    assert view(judge.mounted(patient.card, True)) == judge.oracle_view(patient.was)
+    assert check(patient.card) and all(f.repaired for f in check(patient.card, repair=True))
+    patient.card.unreadable = set()
+    assert check(patient.card) == []
+    assert view(judge.mounted(patient.card, True)) == judge.oracle_view(patient.was)
+
+
+def test_no_table_is_put_over_a_newer_bare_volume():
+    device = MemoryDevice(64 << 20)
+    LeanVfs.mkfs(device)
+    del device.sectors[0]
+    LeanVfs.mkfs(device, partition=False)
+    with pytest.raises(OSError, match="no partition 1"):
+        check(device, repair=True, partition=1)
 
 
 def test_a_shared_fork_is_copied_on_write_and_reserved_bits_stay():

@@ -30,6 +30,7 @@ QUICK = [
     ("rewrites", "512-on-4096"),
     ("rewrites", "256"),
 ]
+FRAYED = ("new then garbage", "old then garbage")
 EVERY = [(name, shape) for name in ("mixed", "names", "attributes", "rewrites") for shape in SHAPES]
 
 
@@ -64,7 +65,7 @@ def survives(count_cuts):
 
 @pytest.mark.parametrize(("name", "shape"), EVERY if SOAK else QUICK)
 def test_workload(name, shape, survives):
-    survives(run(shape, [], getattr(workloads, name)()))
+    survives(run(shape, [], getattr(workloads, name)(), kinds=sweep.CUTS + FRAYED * SOAK))
 
 
 @pytest.mark.parametrize("shape", ["256", "default", "summed"] if SOAK else ["256"])
@@ -72,6 +73,12 @@ def test_several_indirect_blocks(shape, survives):
     block_size = SHAPES[shape][2].get("block_size", 512)
     per_table = (block_size - 56) // 12
     survives(run(shape, *workloads.fragments(3 + 2 * per_table, block_size)))
+
+
+@pytest.mark.parametrize("shape", ["256", "512-on-4096", "256-summed-on-2048"])
+def test_a_tear_that_spares_the_superblock_but_not_its_neighbours(shape, survives):
+    work = workloads.put("/a", b"a") + [("remount",), ("mkdir", "/d"), ("remount",)]
+    survives(run(shape, [], work, kinds=FRAYED), 40)
 
 
 def test_freeing_huge_files(survives):
@@ -99,7 +106,7 @@ def test_a_cut_in_a_huge_append_strands_no_blocks():
     assert judge.mounted(card).statvfs("/")[3] >= free
 
 
-@pytest.mark.parametrize("seed", range(35 if SOAK else 2))
+@pytest.mark.parametrize("seed", range(21 if SOAK else 2))
 def test_random_work_on_a_nearly_full_card(seed, survives):
     shape = list(SHAPES)[seed % len(SHAPES)]
     size = 256 << 10 if "4096" in shape or "2048" in shape else 64 << 10

@@ -34,6 +34,8 @@ class Disk:
         self.no_sync = no_sync  # What this device answers to an ioctl that it lacks.
         self.spare = bytearray(sector_size)
         self.unsynced = False
+        # SDCard counts these, since the error itself may go to another volume on the card.
+        self.lost_writes = getattr(bdev, "lost_writes", None)
         self.failed = False  # A write may be lost: nothing cached can be trusted.
         self.identity: tuple[int, int, bytes] | None = None  # Sector, offset, expected bytes.
         self.last_commit = 0  # Its sector. Another mount of this card soon writes over it.
@@ -69,6 +71,8 @@ class Disk:
                 result = self.bdev.sync() if hasattr(self.bdev, "sync") else None
             if result is False or result and result is not self.no_sync:
                 check_result(result)
+            if self.lost_writes is not None and self.lost_writes != self.bdev.lost_writes:
+                raise error(EIO, "the card lost an earlier write")
             self.failed = self.unsynced = False
 
     def check_identity(self) -> None:

@@ -18,6 +18,7 @@ from .partition import (
     read_if_sound,
     readonly_reason,
     select,
+    start_device,
 )
 from .runtime import const, load, ticks_ms
 
@@ -97,6 +98,7 @@ class Target:
     """The place for a new volume, as `disk`. Nothing is written before `wipe`."""
 
     def __init__(self, bdev: "Any", partition: "int | str | None") -> None:
+        start_device(bdev)
         device = self.device = open_disk(bdev)
         if readonly_reason(device, False):
             raise error(EROFS, readonly_reason(device, False))

@@ -53,6 +53,8 @@ def lost_volume(disk: Disk) -> "Disk | None":
         place = window(disk, start // disk.sector_size, disk.sectors)
         for shift in range(9, 17):  # We put the superblock in block 1.
             if copy := read_copy(place, 1 << shift, buf):
+                if any(find_copies(disk)):
+                    return None  # A bare volume was made over it.
                 return window(place, 0, -(-(copy["blocks"] << copy.shift) // disk.sector_size))
     return None
 

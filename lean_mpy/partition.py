@@ -31,11 +31,16 @@ _MIN_SLOTS = const(7)
 _READ_TRIES = const(3)
 
 
+def start_device(bdev: "Any") -> None:
+    """Only when the user asks for a mount: a driver may answer by accepting another card."""
+    if hasattr(bdev, "ioctl"):
+        check_result(bdev.ioctl(_IOCTL_INIT, 0) or None)
+
+
 def open_disk(bdev: "Any") -> Disk:
     """Accept whatever `VfsFat` accepts."""
     size = no_sync = None
     if hasattr(bdev, "ioctl"):
-        check_result(bdev.ioctl(_IOCTL_INIT, 0) or None)
         sectors, size = bdev.ioctl(_IOCTL_COUNT, 0), bdev.ioctl(_IOCTL_SIZE, 0)
         # VfsFat ignores the answer to a sync, so some devices say "no such request".
         answer = bdev.ioctl(_IOCTL_SYNC, 0)

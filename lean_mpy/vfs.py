@@ -98,6 +98,8 @@ class Vfs:
         """Every operation on a path starts here, inside the guard."""
         old = volume = self._guard.volume
         if not volume or volume.broken:
+            if not old:
+                load("partition").start_device(self._bdev)
             # After a fault, start again from the last commit, as after a power cut.
             volume = self._open_volume()
             if old:

@@ -220,6 +220,9 @@ def test_reset_or_ctrl_c_in_mid_transfer():
                 round_trip(sd)
             assert not card.selected
             sd = driver(card) if rebuild else sd
+            if sd._asked:  # The answer to CMD13 went unseen, so the write cannot be vouched for.
+                with raises(EIO, "before it confirmed"):
+                    sd.ioctl(SYNC, 0)
             round_trip(sd, 20)
             assert card.device.sectors[102] == DATA[1024:]
             assert all(card.device.sectors.get(5 + i, DATA[:0]) in DATA for i in range(3))
@@ -250,6 +253,70 @@ def test_rejected_writes():
             store(sd)
         card.faults = Faults()
         round_trip(sd)
+
+
+def test_ctrl_c_cannot_swallow_the_status():
+    card = slot(write_status=4)
+    sd = driver(card)
+    sd.writeblocks(5, DATA)
+
+    def transfer(sent):
+        received = SimulatedCard.transfer(card, sent)
+        if sent[1:2] == b"\x4d":  # CMD13
+            del card.transfer
+            raise KeyboardInterrupt
+        return received
+
+    card.transfer = transfer
+    with raises(KeyboardInterrupt):
+        sd.ioctl(SYNC, 0)
+    with raises(EIO, "before it confirmed"):
+        sd.ioctl(SYNC, 0)
+
+
+def test_a_line_that_falls_low_is_not_a_sector_of_zeros():
+    card = slot()
+    sd = driver(card)
+    round_trip(sd, 5, bytes(1024) + DATA)
+
+    def transfer(sent):
+        card.faults.miso = "low" if len(sent) > 500 else card.faults.miso
+        return SimulatedCard.transfer(card, sent)
+
+    card.transfer = transfer
+    with raises(ENODEV, "held low"):
+        sd.readblocks(7, bytearray(512))
+
+
+def test_a_lost_write_fails_its_flush_whoever_got_the_error():
+    card = slot()
+    sd = driver(card)
+    LeanVfs.mkfs(card.device)
+    file = LeanVfs(sd).open("/log", "ab")
+    file.reserve(9000)
+    card.faults.write_status = 4
+    file.write(bytes(4096))
+    card.faults.write_status = 0
+    with raises(EIO, "status after write"):
+        sd.readblocks(0, bytearray(512))
+    with raises(EIO, "lost an earlier write"):
+        file.flush()
+
+
+def test_only_a_mount_accepts_another_card():
+    card = slot(max_baudrate=9_000_000)
+    sd = driver(card)
+    LeanVfs.mkfs(card.device)
+    fs = LeanVfs(sd)
+    fs.mkdir("/a")
+    card.insert(card.device.copy(), 2)
+    card.faults.max_baudrate = None
+    for call in (lambda: fs.mkdir("/b"), lambda: fs.mkdir("/b"), lambda: store(sd), fs.umount):
+        with raises(ENODEV, "another card"):
+            call()
+    fs.mount()
+    fs.mkdir("/b")
+    assert sd.baudrate == 25_000_000
 
 
 def test_a_read_error_token():

@@ -70,6 +70,9 @@ def cut_cards(start, log, kinds, noise):
             elif kind == "half":
                 old = card.sectors.get(sector, card.blank)
                 card.sectors[sector] = data[: len(data) // 2] + old[len(data) // 2 :]
+            elif kind in ("new then garbage", "old then garbage"):
+                head = data if kind.startswith("new") else card.sectors.get(sector, card.blank)
+                card.sectors[sector] = head[: len(data) // 2] + garbage[at : at + len(data) // 2]
             elif kind == "unreadable":
                 card.unreadable.add(sector)
             elif kind == "subset":

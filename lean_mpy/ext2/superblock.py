@@ -26,6 +26,7 @@ FIELDS = {
     "group_blocks": ("<I", 32),
     "group_fragments": ("<I", 36),
     "group_inodes": ("<I", 40),
+    "mounts": ("<H", 52),
     "max_mounts": ("<h", 54),
     "magic": ("<H", 56),
     "state": ("<H", 58),
@@ -39,6 +40,10 @@ FIELDS = {
     "uuid": ("16s", 104),
     "label": ("16s", 120),
 }
+
+# From the time of the last mount to the end of the UUID.
+_WATCH_FROM = const(44)
+_WATCH_TO = const(120)
 
 CLEAN = const(1)
 ERROR = const(2)
@@ -70,6 +75,22 @@ def feature_names(bits: int, names: str) -> str:
 class Superblock:
     def __init__(self, blocks: "OrderedBlocks") -> None:
         self.blocks = blocks
+
+    def watch(self) -> None:
+        """Have the disk notice another card, or this one after a mount elsewhere."""
+        blocks = self.blocks
+        expected = blocks.fetch(0, OFFSET + _WATCH_FROM, _WATCH_TO - _WATCH_FROM)
+        blocks.cache.disk.identity = (blocks.sector(0, OFFSET + _WATCH_FROM), blocks.at, expected)
+
+    def update(self, **changes: int) -> None:
+        cache = self.blocks.cache
+        cache.commit()
+        cache.disk.check_identity()
+        cache.disk.identity = None
+        for name, value in changes.items():
+            self[name] = value
+        cache.commit()
+        self.watch()
 
     def __getitem__(self, name: str) -> "Any":
         layout, at = FIELDS[name]

@@ -45,7 +45,7 @@ def open_volume(
     volume.readonly = partition.readonly_reason(disk, readonly)
     if unknown := found["read_only"] & ~(sb.SPARSE_SUPER | sb.LARGE_FILE):
         volume.readonly = "read-only because of " + sb.feature_names(unknown, sb.READ_ONLY)
-    disk.identity = (probe.sector(0, sb.OFFSET + sb.FIELDS["uuid"][1]), probe.at, volume.uuid)
+    volume.superblock.watch()
     return volume
 
 
@@ -91,16 +91,12 @@ class Ext2Volume(Volume):
         super().start_writing()
         if not self.started:
             self.started = True
-            self.cache.disk.check_identity()
-            self._set("state", self.state & ~sb.CLEAN)
-
-    def _set(self, name: str, value: int) -> None:
-        self.superblock[name] = value
-        self.cache.commit()
+            mounts = self.superblock["mounts"] + 1 & 0xFFFF
+            self.superblock.update(state=self.state & ~sb.CLEAN, mounts=mounts)
 
     def allow_size(self, size: int) -> None:
         if size > _SMALL_FILE and not self.superblock["read_only"] & sb.LARGE_FILE:
-            self._set("read_only", self.superblock["read_only"] | sb.LARGE_FILE)
+            self.superblock.update(read_only=self.superblock["read_only"] | sb.LARGE_FILE)
 
     def opened(self, node: "Any", mode: str) -> None:
         if not self.state & sb.CLEAN:
@@ -116,15 +112,13 @@ class Ext2Volume(Volume):
     def record_damage(self) -> None:
         if self.blocks.damaged and not self.readonly and not self.state & sb.ERROR:
             self.state |= sb.ERROR
-            self._set("state", self.superblock["state"] | sb.ERROR)
+            self.superblock.update(state=self.superblock["state"] | sb.ERROR)
 
     def unmount(self) -> None:
         """A volume that was not clean stays so, for e2fsck to see."""
         if self.started:
-            self.cache.commit()
-            self.superblock["free_blocks"] = self.groups.data.free
-            self.superblock["free_inodes"] = self.groups.inodes.free
-            self._set("state", self.state)
+            blocks, inodes = self.groups.data.free, self.groups.inodes.free
+            self.superblock.update(state=self.state, free_blocks=blocks, free_inodes=inodes)
 
     def free_blocks(self) -> int:
         return self.groups.data.free

@@ -3,6 +3,7 @@
 from ..errors import ENODEV, EOPNOTSUPP, EROFS, error
 from ..lean import mounting
 from ..lean.volume import LeanVolume
+from ..partition import start_device
 from ..runtime import const
 from . import table
 from .checker import Checker
@@ -35,6 +36,8 @@ def check(
     bytes on a board; less of it means more passes over the tree.
     """
 
+    start_device(bdev)
+
     def checker(repairing: bool) -> Checker:
         device = Retrying(bdev)
         volume = mounting.open_volume(device, partition, _BUFFER_SIZE, not repair)
@@ -60,6 +63,8 @@ def check(
     del first
     mended = checker(True).repair(found)
     left = checker(False).inspect() if mended else []
+    if left:
+        checker(True).mark_unsound()
     for finding in mended:
         finding.repaired = True
     return before + [f for f in mended if f.key not in [other.key for other in left]] + left

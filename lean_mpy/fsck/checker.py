@@ -1,12 +1,13 @@
 """The order of the checks, and of the rounds of repair."""
 
+from ..errors import EIO
 from ..lean import bitmap, shrink, superblock, unmounting
 from ..lean.extents import BLOCK_COUNT
 from ..node import DIRECTORY, FILE
 from ..runtime import const
 from . import rescue
 from .files import as_utf8, check_inode
-from .space import Space
+from .space import UNREADABLE_BITMAP, Space, check_bitmap_reads
 from .tree import Tree
 
 TYPE_CHECKING = const(False)
@@ -41,10 +42,14 @@ class Checker:
 
     def inspect(self) -> "list[Finding]":
         self._check_superblock()
-        space = self._round(False)
-        if space.clashes:
-            rescue.resolve_clashes(space)
-        self._check_counts(space.free)
+        try:
+            space = self._round(False)
+            if space.clashes:
+                rescue.resolve_clashes(space)
+            self._check_counts(space.free)
+        except OSError as fault:
+            if fault.errno != EIO or not check_bitmap_reads(self.volume, self.report):
+                raise
         if self.surface:
             rescue.scan_surface(self.volume, self.report, self._progress_in_space)
         return self.report.findings
@@ -62,12 +67,19 @@ class Checker:
         shrink.finish_all(volume)
         if found:
             self._check_superblock()
+            if any(finding.kind == UNREADABLE_BITMAP for finding in found):
+                check_bitmap_reads(volume, report)
             self._repair_files()
             bitmap.recount(volume.allocator)
             if not report.findings:
                 report.findings = found
         unmounting.mark_clean(volume, superblock.ERROR)
         return report.findings
+
+    def mark_unsound(self) -> None:
+        self.volume.blocks.damaged = True
+        self.volume.record_damage()
+        unmounting.mark_clean(self.volume, 0)
 
     def _repair_files(self) -> None:
         report = self.report

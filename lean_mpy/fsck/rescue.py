@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .report import Report
     from .space import Space
 
-_PIECE = 512
+_PIECE = 256  # The smallest block, so that no piece spans two sectors.
 _SURFACE_SECTORS = 8
 # Who keeps a block that is owned twice.
 _SYSTEM, _STRUCTURE, _FORK, _DATA = range(4)
@@ -51,11 +51,14 @@ def resolve_clashes(space: "Space") -> None:
         # Alone, it has clashed with the format's own blocks.
         for rank, visit, number, path in owners[1:] or owners:
             if rank > _STRUCTURE and (number != keeper or visit == first_visit):
-                message = "it is also owned by " + (decode_name(first_path) or "the system")
+                other = decode_name(first_path) or "the system"
+                message = "it is also owned by %s; a repair needs room for a copy" % other
                 if report.add("shared", block, path, message) and number not in moved:
                     moved.add(number)
-                    if rank == _FORK or not _relocate(volume, number):
+                    if rank == _FORK:
                         _cut(volume, number, block)
+                    elif not _relocate(volume, number):
+                        report.count -= 1  # It waits for room, and must not hold up the rest.
 
 
 def _relocate(volume: "LeanVolume", number: int) -> bool:
@@ -69,7 +72,8 @@ def _relocate(volume: "LeanVolume", number: int) -> bool:
             raise
         return False
     while (position := new.size) < old.size:
-        count = min(_PIECE, old.size - position)
+        count = min(_PIECE - (position + old.skew) % _PIECE, old.size - position)
+        old.read_end = -1  # No reading ahead, or a bad sector would take good ones with it.
         new.write(position, attempt(volume, old.read_bytes, position, count) or bytes(count), count)
     shrink.unlist(volume, rewrite.publish(new))
     shrink.trim_excess(new)
@@ -157,8 +161,12 @@ def scan_surface(
                 if allocator.skip(block, block + 1, 1) == block:
                     volume.cache.begin(1)
                     allocator.take(block, 1)
-    if new:
-        _list_bad(volume, new)
+    try:
+        if new:
+            _list_bad(volume, new)
+    except OSError as fault:
+        if fault.errno != ENOSPC or disk.failed:  # With no room, they stay unrepaired findings.
+            raise
 
 
 def _list_bad(volume: "LeanVolume", bad: "list[int]") -> None:

@@ -13,10 +13,27 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
+    from ..lean.volume import LeanVolume
+    from .report import Report
     from .survey import Survey
     from .tree import Tree
 
 _BATCH = 64  # Of clashes and of lost files; another round takes the next.
+UNREADABLE_BITMAP = "unreadable bitmap"
+
+
+def check_bitmap_reads(volume: "LeanVolume", report: "Report") -> bool:
+    """Return whether a part is unreadable. A repair clears it, for the rounds to fill in."""
+    allocator = volume.allocator
+    before = report.count
+    for chunk in range(allocator.chunks):
+        block = chunk << allocator.chunk_shift
+        sector = allocator.sector(block)
+        if not attempt(volume, volume.cache.read, sector):
+            if report.add(UNREADABLE_BITMAP, block, b"", "the bitmap cannot be read from here"):
+                volume.cache.begin(1)
+                volume.cache.change(sector, True)
+    return report.count > before
 
 
 class Space:

@@ -21,7 +21,6 @@ _INDX = 0x58444E49
 def attempt(volume: "LeanVolume", action: "Callable[..., T]", *args: "Any") -> "T | None":
     """Return None if it meets damage or a bad sector, provided that the device still works."""
     disk = volume.cache.disk
-    disk.sync()  # Or a bad sector could not be told from an earlier write that failed.
     try:
         return action(*args)
     except OSError as fault:

@@ -37,7 +37,7 @@ def open_volume(
     blocks.width = width
     volume = LanyVolume(blocks)
     volume.readonly = partition.readonly_reason(disk, readonly)
-    disk.identity = (0, CREATED, volume.uuid)
+    volume.watch()
     return volume
 
 
@@ -62,13 +62,22 @@ class LanyVolume(Volume):
         super().start_writing()
         if not self.started:
             self.started = True
-            self.cache.disk.check_identity()
-            self.unmount()
+            self._stamp()
 
     def unmount(self) -> None:
         if self.started:
-            self.blocks.edit(0, MODIFIED, encode_time(self.clock.now()))
-            self.cache.commit()
+            self._stamp()
+
+    def watch(self) -> None:
+        """Have the disk notice another card, or this one after it was written elsewhere."""
+        self.cache.disk.identity = (0, CREATED, self.blocks.fetch(0, CREATED, 2 * TIME_SIZE))
+
+    def _stamp(self) -> None:
+        self.cache.disk.check_identity()
+        self.cache.disk.identity = None
+        self.blocks.edit(0, MODIFIED, encode_time(self.clock.now()))
+        self.cache.commit()
+        self.watch()
 
     def sync(self) -> None:
         """A file's new size must not overtake the extenders that it needs."""

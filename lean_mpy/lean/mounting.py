@@ -112,7 +112,8 @@ class Starter:
             if copy["checksum"] not in commit.superblocks:
                 commit = None  # Another implementation has been here.
         self.unexplained = unclean and not commit
-        if commit and (unclean or not self.twins):
+        # A tear may spare a small superblock, yet ruin the blocks that share its sector.
+        if commit and (unclean or not self.twins or (blocks.down and commit.count)):
             self.overlay = disk.bdev = recovery.Overlay(disk, commit)
             journal.work = commit.work
             newer = superblock.read_copy(disk, copy.offset, bytearray(disk.sector_size))

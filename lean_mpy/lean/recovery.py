@@ -42,7 +42,12 @@ def locate(blocks: "Blocks", number: int, journal: "Journal", dirty: bool) -> in
     """If the journal file is ours, point `journal` at it and return its length in blocks."""
     if not 0 < number < blocks.count:
         return 0
-    view = blocks.read(number)
+    try:
+        view = blocks.read(number)
+    except OSError:
+        if read_if_sound(journal.disk, blocks.sector(number, 0), bytearray(blocks.sector_size)):
+            raise
+        return 0  # As if it were destroyed: the files can still be read, and the checker run.
     signature, version, sector_size, capacity = unpack_from(
         DESCRIPTOR, view, blocks.at + INODE_SIZE
     )

@@ -45,16 +45,16 @@ def adopt(card: "SDCard") -> None:
         card._lost = bool(_status(card))
         card._open(0, 0)
     if card._lost:
-        card._unconfirmed = False
+        card._give_up()
+        card.baudrate = card._top_baudrate
         start(card, True)
 
 
 def start(card: "SDCard", any_card: bool) -> None:
     card._lost = True
-    unconfirmed = card._unconfirmed
-    card._unconfirmed = False
+    asked_before, card._asked = card._asked, True
     try:
-        confirmed = _drain(card)
+        confirmed = _drain(card) and not asked_before
         try:
             _reset(card)
         except OSError:
@@ -65,13 +65,18 @@ def start(card: "SDCard", any_card: bool) -> None:
             _drain(card)
             _reset(card)
         _identify(card, any_card)
+    except OSError:
+        card._give_up()
+        raise
     finally:
         card._cs(1)
         card._get()
     card._spi.init(baudrate=card.baudrate, polarity=0, phase=0, bits=8)
-    card._lost = False
-    if unconfirmed and not confirmed:
+    if card._unconfirmed and not confirmed:
+        card._give_up()
+        card._lost = card._asked = False
         raise OSError(_EIO, "SD: the card was reset before it confirmed the last writes")
+    card._unconfirmed = card._lost = card._asked = False
 
 
 def _status(card: "SDCard") -> int:

@@ -74,8 +74,8 @@ class SDCard:
         ticks_ms: "Callable[[], int] | None" = None,
     ) -> None:
         """docs/sd-driver.md describes the options."""
-        self.baudrate = baudrate
-        self.sectors = self.retries = 0
+        self.baudrate = self._top_baudrate = baudrate
+        self.sectors = self.retries = self.lost_writes = 0
         self.kind = ""  # "SDSC v1", "SDSC v2", "SDHC" or "SDXC".
         self.cid = self.csd = b""
         self.write_crc = False  # Whether the card agreed to check our CRCs.
@@ -97,6 +97,7 @@ class SDCard:
         self._stream = _NONE  # The command that is still open.
         self._next = 0  # The sector that it comes to next.
         self._unconfirmed = False  # A call has returned whose write CMD13 has yet to confirm.
+        self._asked = False  # CMD13 has gone out, and its answer may never be seen.
         self._lost = True  # The card's state is unknown, as after any exception.
         self._setup("start", True)
 
@@ -157,13 +158,14 @@ class SDCard:
         return self._setup("describe")
 
     def _setup(self, name: str, *args: "Any") -> "Any":
-        """Call a function of sdinit, which stays in memory no longer than that."""
+        """Call a function of sdinit, which then leaves memory unless every write needs it."""
         from . import sdinit
 
         try:
             return getattr(sdinit, name)(self, *args)
         finally:
-            for part in ("sdinit", "crc_bytecode") if sys.implementation.name != "cpython" else ():
+            resident = self._verify or sys.implementation.name == "cpython"
+            for part in () if resident else ("sdinit", "crc_bytecode"):
                 if sys.modules.pop("lean_ports." + part, None):
                     delattr(sys.modules["lean_ports"], part)
 
@@ -179,12 +181,17 @@ class SDCard:
         self._cs(1)
         if not isinstance(fault, LinkError) or tries == _TRIES:
             if isinstance(fault, OSError):
-                self._unconfirmed = False  # This error is the report.
+                self._give_up()
             raise fault
         self.retries += 1
         if tries > 1:  # Once may be chance; twice, the wiring is too slow for this clock.
             self.baudrate = max(self.baudrate * 2 // 3, min(self.baudrate, 400_000))
         return tries + self._begin(0, b"")
+
+    def _give_up(self) -> None:
+        """An error is about to be raised, and is the report on any write not yet confirmed."""
+        self.lost_writes += self._unconfirmed
+        self._unconfirmed = False
 
     def _open(self, command: int, sector: int) -> None:
         """End the open command, and start another or, for _NONE, let go of the bus."""
@@ -192,10 +199,11 @@ class SDCard:
             self._wait(True, self._write_ms)
             self._spi.write(b"\xfd\xff")  # Busy may start a byte after the stop token.
             self._wait(True, self._write_ms)
+            self._asked = True
             status = self._command(_SEND_STATUS, 0) << 8 | self._get()
             if status:  # Reading it clears it, so there is no asking again.
                 raise _error(OSError, _EIO, "status after write", status)
-            self._unconfirmed = False
+            self._unconfirmed = self._asked = False
         elif self._stream == _READ_MANY:
             self._command(_STOP_READING, 0)
             self._wait(True, self._read_ms)
@@ -227,12 +235,12 @@ class SDCard:
     def _unpack(self, buf: "Any", at: int) -> None:
         frame = self._frame
         copy_sector(buf, at, frame, _DATA_AT)
-        if (
-            self._read_crc
-            and fold_crc16(frame, _DATA_AT) != frame[_CRC_AT] << 8 | frame[_CRC_AT + 1]
-        ):
-            raise _error(LinkError, _EIO, "read CRC", frame[_CRC_AT + 1])
-        self._next = self._next + 1 if self._next + 3 < self.sectors else -1
+        sent = frame[_CRC_AT] << 8 | frame[_CRC_AT + 1]
+        # A line that has fallen low gives zeros, and their CRC is right; but no idle byte follows.
+        after = _IDLE if sent else self._get()
+        if not after or (self._read_crc and fold_crc16(frame, _DATA_AT) != sent):
+            raise _error(LinkError, _EIO, "read CRC", sent & 0xFF)
+        self._next = self._next + 1 if after == _IDLE and self._next + 3 < self.sectors else -1
 
     def _send(self, buf: "Any", at: int) -> None:
         frame = self._frame
