@@ -102,6 +102,14 @@ asyncio.run(log())
     assert (lean_board.image.parent / "on_flash").read_text() == str(script)
 
 
+def test_the_fixture_names_common_slips(lean_board, tmp_path):
+    (tmp_path / "main.py").write_text("# °C", "cp1252")
+    with pytest.raises(ScriptError, match="saved as UTF-8"):
+        lean_board.run(tmp_path / "main.py")
+    with pytest.raises(FileNotFoundError, match="not on the card: '/sd/log'"):
+        lean_board.read("/sd/log")
+
+
 def test_a_script_that_never_ends_shows_its_output(lean_board, tmp_path):
     (tmp_path / "main.py").write_text("print('stuck')\nwhile True: pass")
     with pytest.raises(ScriptError, match="still running after 3 s:\nstuck"):

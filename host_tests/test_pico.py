@@ -1,7 +1,10 @@
 """Real RP2040 firmware in an emulator, driven by real mpremote. Run by `make test-pico`."""
 
+import functools
+import http.server
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -99,9 +102,20 @@ work(4)
         assert "['d', 'f'] 3000" in remote(port, "exec", BOOT + work)
 
 
-def test_mip_installs_from_a_checkout(card):
+@pytest.fixture
+def url():
+    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=packages.ROOT)
+    with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.mark.parametrize("source", ["checkout", "url"])
+def test_mip_installs(source, url, card):
+    root = url if source == "url" else packages.ROOT
     with emulated_pico(card) as port:
-        remote(port, "mip", "install", packages.ROOT / "lean_mpy/legacy/package.json")
+        remote(port, "mip", "install", f"{root}/lean_mpy/legacy/package.json")
         assert "inode.py" in remote(port, "ls", ":/lib/lean_mpy/legacy")
 
 

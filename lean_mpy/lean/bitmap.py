@@ -85,7 +85,7 @@ def settle(allocator: "Allocator") -> int:
     virgins = virgin_chunks(allocator, allocator.summed)
     virgin = (-1, bytearray())
     touched = allocator.summed
-    # The next session will start near the cursor; it can skip all that comes before.
+    # The next mount will start near the cursor; it can skip all that comes before.
     resume = max((allocator.cursor >> allocator.chunk_shift) - 1, 0)
     for chunk in range(allocator.summed, end):
         if chunk <= resume:

@@ -11,7 +11,6 @@ from lean_mpy.fsck import Finding, check
 from lean_ports.image import ImageDevice
 
 from . import interpreter
-from .problems import about
 from .sim.board import CUT_MARK
 
 
@@ -56,6 +55,10 @@ class SimulatedBoard:
         Other options are those of `lean_tools.sim.Faults` and `Timing`.
         """
         script = Path(script).resolve(strict=True)
+        try:
+            script.read_text("utf-8")
+        except UnicodeError as fault:
+            raise ScriptError(f"{script} must be saved as UTF-8: {fault}") from None
         cut = {"cut_at_sector": cut_at_sector, "cut_after": cut_after_bytes}
         plan = (str(self.image), str(script), self.cs, faults, cut, cut_on_print, cut_after_seconds)
         text = json.dumps(plan, ensure_ascii=False)
@@ -74,8 +77,11 @@ class SimulatedBoard:
 
     def read(self, path: str) -> bytes:
         """A file as the next boot would find it. The path is the card's: "/log.csv"."""
-        with ImageDevice(self.image, readonly=True) as device, about(path.encode()):
-            return LeanVfs(device).open(path, "rb").read()
+        with ImageDevice(self.image, readonly=True) as device:
+            try:
+                return LeanVfs(device).open(path, "rb").read()
+            except FileNotFoundError as fault:
+                raise FileNotFoundError(fault.errno, "not on the card", path) from None
 
     def listdir(self, path: str = "/") -> list[str]:
         with ImageDevice(self.image, readonly=True) as device:
