@@ -94,7 +94,9 @@ def test_steady_logging_allocates_nothing():
             if rounds > 1:
                 micropython.heap_lock()
             try:
-                for _ in range(rounds):
+                for turn in range(rounds):
+                    if turn == 9:
+                        time.sleep_ms(260)  # A slow logger's flush checks the card first.
                     for file in files:
                         for piece in pieces:
                             file.write(piece)
