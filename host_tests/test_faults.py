@@ -28,9 +28,9 @@ def promises():
     return [(driver.run(op), driver.states)[1] for op in OPS]
 
 
-def interrupted(card, fault, inject, expected):
+def interrupted(card, fault, inject, expected, buffer_size):
     """Run until the fault, which must reach the caller. Returns whether it came."""
-    driver = Driver(lambda: judge.mounted(card, buffer_size=4096))  # So that steps must read.
+    driver = Driver(lambda: judge.mounted(card, buffer_size=buffer_size))
     for op, states in zip(OPS, expected):  # noqa: B007
         try:
             with inject:
@@ -71,9 +71,12 @@ class Countdown:
         self.armed = False
 
 
-@pytest.mark.parametrize("code", [5, 2, 28, 110])  # A device's errno may look like a refusal.
+# A device's errno may look like a refusal. With the small buffer, steps must read.
+@pytest.mark.parametrize(
+    ("code", "buffer_size"), [(5, 10240), (5, 4096), (2, 4096), (28, 4096), (110, 4096)]
+)
 @pytest.mark.parametrize("method", ["readblocks", "writeblocks", "ioctl"])
-def test_a_device_error_at_every_call(method, code):
+def test_a_device_error_at_every_call(method, code, buffer_size):
     expected = promises()
     for count in range(10_000):
         card, fault = blank(), OSError(code, "injected")
@@ -87,7 +90,7 @@ def test_a_device_error_at_every_call(method, code):
             return real(*args)
 
         setattr(card, method, failing)
-        if not interrupted(card, fault, countdown, expected):
+        if not interrupted(card, fault, countdown, expected, buffer_size):
             break
     assert count > 5
 
@@ -113,13 +116,14 @@ class Tracing(Countdown):
         super().__exit__()
 
 
+@pytest.mark.parametrize("buffer_size", [10240, 4096])
 @pytest.mark.parametrize("kind", [KeyboardInterrupt, MemoryError])
-def test_an_interruption_at_any_line(kind):
+def test_an_interruption_at_any_line(kind, buffer_size):
     expected = promises()
     stride = 97 if judge.SOAK else 911
     for count in range(kind is MemoryError and 11, 10**7, stride):
         fault = kind()
-        if not interrupted(blank(), fault, Tracing(count, fault), expected):
+        if not interrupted(blank(), fault, Tracing(count, fault), expected, buffer_size):
             break
     assert count > 20_000
 
