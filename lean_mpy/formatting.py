@@ -84,11 +84,15 @@ def write_mbr(disk: "Disk", kind: int, first: int, count: int, disk_id: bytes) -
     disk.write(0, boot)
 
 
+def write_protective_mbr(device: "Disk") -> None:
+    write_mbr(device, TYPE_GPT, 1, min(device.sectors - 1, 0xFFFFFFFF), bytes(4))
+
+
 def write_table(device: "Disk", disk: "Disk", table: str, types: "Any", uuid: bytes) -> None:
     """Make `disk` the only partition of `device`. `types` is for an MBR, then for a GPT."""
     if table == "gpt":
         load("gpt").write_table(device, types[1], disk.first, disk.sectors, uuid)
-        write_mbr(device, TYPE_GPT, 1, min(device.sectors - 1, 0xFFFFFFFF), bytes(4))
+        write_protective_mbr(device)
     else:
         write_mbr(device, types[0], disk.first, disk.sectors, uuid)
     device.sync()

@@ -11,6 +11,7 @@ _EXT_HAS_JOURNAL = 0x04
 _EXT_HAS_EXTENTS = 0x40
 _HEAD_BYTES = 2048
 _USUAL_STARTS = (4 << 20, 1 << 20, 32768)  # Of a partition: ours, fdisk's, and ours if small.
+LOST_TABLE = "LEAN behind a lost partition table, which fsck can repair"
 
 
 def window(disk: Disk, first: int, sectors: int) -> Disk:
@@ -78,7 +79,7 @@ def _describe_volume(disk: Disk) -> str:
     for _ in find_copies(disk):
         return "LEAN"
     if lost_volume(disk):
-        return "LEAN behind a lost partition table, which fsck can repair"
+        return LOST_TABLE
     head = _head(disk)
     if head.find(b"EFI PART") >= 0:
         return "a GPT with no partition"

@@ -130,5 +130,6 @@ def select(disk: Disk, number: "int | None", types: "tuple[Any, ...]", name: str
 
 def no_volume(disk: Disk, name: str) -> OSError:
     identify = load("identify")
-    kind = OSError if identify.lost_volume(disk) else NoVolume  # Only NoVolume may be formatted.
-    return kind(ENODEV, "no %s volume: found %s" % (name, identify.describe(disk)))
+    found = identify.describe(disk)
+    kind = OSError if found == identify.LOST_TABLE else NoVolume  # Only NoVolume may be formatted.
+    return kind(ENODEV, "no %s volume: found %s" % (name, found))

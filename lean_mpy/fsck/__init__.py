@@ -4,8 +4,7 @@ from ..errors import ENODEV, EOPNOTSUPP, EROFS, error
 from ..lean import mounting
 from ..lean.volume import LeanVolume
 from ..partition import start_device
-from ..runtime import const
-from . import table
+from ..runtime import const, load
 from .checker import Checker
 from .report import Finding, Report
 from .retrying import Retrying
@@ -51,7 +50,7 @@ def check(
     try:
         before, first = [], checker(False)
     except OSError as fault:
-        before = table.check(bdev, repair) if fault.errno == ENODEV else []
+        before = load("fsck.table").check(bdev, repair) if fault.errno == ENODEV else []
         if not before:
             raise
         if not repair:

@@ -1,10 +1,10 @@
 """Putting back a partition table whose sector was lost."""
 
 from ..errors import EROFS, error
-from ..formatting import choose_uuid, write_mbr
+from ..formatting import choose_uuid, write_mbr, write_protective_mbr
 from ..identify import lost_volume
 from ..lean.superblock import PARTITION_TYPES
-from ..partition import TYPE_GPT, open_disk, read_if_sound, readonly_reason
+from ..partition import open_disk, read_if_sound, readonly_reason
 from ..runtime import const
 from .report import Finding
 
@@ -25,7 +25,7 @@ def check(bdev: "Any", repair: bool) -> "list[Finding]":
             raise error(EROFS, readonly_reason(device, False))
         header = bytearray(device.sector_size)
         if read_if_sound(device, 1, header) and header.startswith(b"EFI PART"):
-            write_mbr(device, TYPE_GPT, 1, min(device.sectors - 1, 0xFFFFFFFF), bytes(4))
+            write_protective_mbr(device)
         else:
             disk_id = choose_uuid(device, None)
             write_mbr(device, PARTITION_TYPES[0], volume.first, volume.sectors, disk_id)

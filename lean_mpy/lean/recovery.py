@@ -28,7 +28,6 @@ _HEADER = const("<I4sIHH16sII32s120s320s")
 _MAGIC = const(b"LMJ1")
 _MAGIC_AT = const(4)
 _IDENTITY_AT = const(16)
-_MAX_WORK = const(40)
 _HALF_SEQUENCE = const(0x800000)
 
 
@@ -83,7 +82,7 @@ class Commit:
         self.superblocks = fields[6:8]
         self.record = fields[8]
         self.homes = unpack_from("<15Q", fields[9])[: self.count]
-        self.work = list(unpack_from("<40Q", fields[10])[: min(items, _MAX_WORK)])
+        self.work = list(unpack_from("<40Q", fields[10])[:items])
         self.total = bytearray(4)
         digest(self.total, header, 4, len(header))
 

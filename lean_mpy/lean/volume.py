@@ -109,13 +109,15 @@ class LeanVolume(Volume):
         if node.draft:
             if old_map := load("lean.rewrite").publish(node):
                 load("lean.shrink").finish(self, old_map)
-        if closing and 2 * node.number + TRIM in self.journal.work and not self.starter:
+        if closing and self._awaits_trim(node):
             load("lean.shrink").trim_excess(node)
         self.sync()
 
     def is_unsettled(self, node: "Any") -> bool:
-        listed = 2 * node.number + TRIM in self.journal.work and not self.starter
-        return listed or node.dirty or node.draft
+        return self._awaits_trim(node) or super().is_unsettled(node)
+
+    def _awaits_trim(self, node: "Any") -> bool:
+        return 2 * node.number + TRIM in self.journal.work and not self.starter
 
     def record_damage(self) -> None:
         if self.blocks.damaged and not self.damage_recorded and not self.readonly:

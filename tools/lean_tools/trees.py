@@ -11,7 +11,7 @@ from typing import Any
 
 import pathvalidate
 
-from lean_mpy.errors import EIO, ELOOP, ENOENT, ENOTDIR, EOPNOTSUPP
+from lean_mpy.errors import ELOOP, ENOENT, ENOTDIR, EOPNOTSUPP
 
 from .problems import Problem, about
 from .volumes import volume_of
@@ -148,7 +148,7 @@ class CardTree:
 
     def _is_damage(self, fault: OSError) -> bool:
         """Passing over it hides nothing: `volumes.opened` reports damage in the end."""
-        return fault.errno == EIO and volume_of(self.fs).blocks.damaged
+        return fault is volume_of(self.fs).blocks.last_damage
 
     def check_name(self, name: bytes) -> None:
         """The file system refuses what it cannot store."""
