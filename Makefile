@@ -38,7 +38,7 @@ bench-pico: .venv/ready
 	$(BIN)/python -m lean_tools.bench pico
 
 packages: .venv/ready
-	$(BIN)/python -m lean_tools.packages
+	$(BIN)/python -m lean_tools.deployment.packages
 
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -10,7 +10,8 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
-from lean_tools import deploy, interpreter, packages, sources
+from lean_tools.deployment import deploy, packages, sources
+from lean_tools.emulation import interpreter
 from lean_tools.testing import ScriptError, SimulatedBoard
 
 
@@ -183,6 +184,6 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=packages.ROOT, check=True, capture_output=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    code = "from lean_tools import sources as s; print(s.BOARDS.name, *s.board_names())"
+    code = "from lean_tools.deployment import sources as s; print(s.BOARDS.name, *s.board_names())"
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path / "site", capture_output=True)
     assert done.stdout == b"lean_boards esp32 esp32_s3 pico pico_w\n"

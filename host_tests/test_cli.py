@@ -14,7 +14,7 @@ import pytest
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
 from lean_tools.cli import leanfs as group
-from lean_tools.hostdevice import HostDevice
+from lean_tools.host.device import HostDevice
 from support import judge, surgery, workloads
 from support.neighbours import lean_0_2, save
 
@@ -314,7 +314,7 @@ def test_devices():
 def test_a_mounted_device_is_recognised(monkeypatch):
     from types import SimpleNamespace
 
-    from lean_tools import hostdevice
+    from lean_tools.host import device as hostdevice
 
     table = [SimpleNamespace(device=f"/fake/{d}", mountpoint="/m") for d in ("sdb1", "mmcblk1p2")]
     monkeypatch.setattr(hostdevice.psutil, "disk_partitions", lambda all: table)

@@ -4,7 +4,7 @@ import hashlib
 
 import pytest
 
-from lean_tools import interpreter
+from lean_tools.emulation import interpreter
 from support import judge
 from support.neighbours import lean_0_2, save
 from support.oracle import checksum

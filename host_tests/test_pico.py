@@ -10,9 +10,9 @@ import time
 import pytest
 
 from lean_ports.image import ImageDevice
-from lean_tools import deploy, packages
 from lean_tools.bench.pico import PICO
-from lean_tools.pico import emulated_pico
+from lean_tools.deployment import deploy, packages
+from lean_tools.emulation.pico import emulated_pico
 from support import judge, surgery
 from support.neighbours import save
 

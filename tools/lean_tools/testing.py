@@ -10,7 +10,7 @@ from lean_mpy import LeanVfs
 from lean_mpy.fsck import Finding, check
 from lean_ports.image import ImageDevice
 
-from . import interpreter
+from .emulation import interpreter
 from .sim.board import CUT_MARK
 
 

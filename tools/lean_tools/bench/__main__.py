@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from .. import interpreter
+from ..emulation import interpreter
 from . import growth, pico
 
 Table = dict[str, dict[str, float]]  # By column, then by row.

@@ -5,8 +5,9 @@ import os
 import tempfile
 from pathlib import Path
 
-from .. import deploy, interpreter, sources
-from ..pico import emulated_pico
+from ..deployment import deploy, sources
+from ..emulation import interpreter
+from ..emulation.pico import emulated_pico
 from ..problems import Problem
 
 _HERE = Path(__file__).parent

@@ -5,9 +5,9 @@ import signal
 
 import click
 
-from ..copier import Copier
-from ..trees import CardTree, HostTree, Tree
-from ..volumes import opened
+from ..host.copier import Copier
+from ..host.trees import CardTree, HostTree, Tree
+from ..host.volumes import opened
 from .common import PATH, command, complain, on_terminal, progress_bar, say
 
 update_option = click.option(

@@ -7,9 +7,9 @@ import click
 
 from lean_mpy import flags
 
+from ..host.trees import CardTree, is_plain_name, join, matching
+from ..host.volumes import opened
 from ..problems import Problem, about
-from ..trees import CardTree, is_plain_name, join, matching
-from ..volumes import opened
 from .common import PATH, as_json, command, dump, say
 from .looking import emit
 

@@ -10,10 +10,10 @@ import click
 
 from lean_mpy import flags
 
-from .. import usage
+from ..host import usage
+from ..host.trees import CardTree, is_plain_name, join, matching
+from ..host.volumes import opened
 from ..problems import about, describe, printable
-from ..trees import CardTree, is_plain_name, join, matching
-from ..volumes import opened
 from .common import PATH, as_json, command, complain, dump, human, say, show_fields
 
 _KINDS = {modes.S_IFREG: "file", modes.S_IFDIR: "directory", modes.S_IFLNK: "symlink"}

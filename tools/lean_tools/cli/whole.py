@@ -12,13 +12,13 @@ import click
 from lean_mpy.errors import ENODEV
 from lean_mpy.fsck import check
 
-from ..copier import Copier
-from ..drives import drives
-from ..hostdevice import HostDevice, is_raw
+from ..host.copier import Copier
+from ..host.device import HostDevice, is_raw
+from ..host.drives import drives
+from ..host.resize import resize as grow
+from ..host.trees import CardTree, HostTree
+from ..host.volumes import FORMATS, contents, detect, opened, source_date, volume_of
 from ..problems import Problem
-from ..resize import resize as grow
-from ..trees import CardTree, HostTree
-from ..volumes import FORMATS, contents, detect, opened, source_date, volume_of
 from .common import Size, as_json, command, dump, human, progress_bar, say
 from .copying import run_copy
 
@@ -204,7 +204,7 @@ def resize(image: str, partition: int | None, size: int | None) -> None:
 def mount(image: str, partition: int | None, directory: str, read_only: bool) -> None:
     """Mount through FUSE, until Ctrl-C or `fusermount3 -u DIR`."""
     try:
-        from ..fuse import serve
+        from ..host.fuse import serve
     except ImportError:
         raise Problem("mounting needs lean-mpy's [fuse] extra") from None
     except OSError:

@@ -6,8 +6,8 @@ import subprocess
 import sys
 from typing import Any
 
-from .hostdevice import HostDevice
-from .problems import Problem, describe
+from ..problems import Problem, describe
+from .device import HostDevice
 from .volumes import contents
 
 _WINDOWS_QUERY = (

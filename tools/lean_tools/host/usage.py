@@ -9,7 +9,7 @@ from lean_mpy.lean import bitmap, superblock
 from lean_mpy.lean.volume import LeanVolume
 from lean_mpy.node import FILE
 
-from .problems import Problem
+from ..problems import Problem
 from .volumes import volume_of
 
 _CELLS = 64 * 8

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from lean_mpy.errors import EOPNOTSUPP
 
-from .problems import Problem, about, describe
+from ..problems import Problem, about, describe
 from .trees import CardTree, Info, Tree, is_plain_name, join, matching
 
 _CHUNK = 4 << 20

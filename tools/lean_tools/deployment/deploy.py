@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..problems import Problem
 from . import sources
-from .problems import Problem
 
 # As `sys.implementation._mpy` numbers them.
 _ARCHITECTURES = (

@@ -10,7 +10,7 @@ from lean_mpy.lean import bitmap, mkfs, mounting, superblock
 from lean_mpy.lean.volume import LeanVolume
 from lean_mpy.partition import MBR_ENTRY_SIZE, MBR_TABLE, TYPE_GPT, list_partitions, open_disk
 
-from .problems import Problem
+from ..problems import Problem
 
 _BUFFER_SIZE = 65536
 _MBR_TYPE = 4

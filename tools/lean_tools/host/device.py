@@ -11,7 +11,7 @@ from typing import Any
 import portalocker
 import psutil
 
-from .problems import Problem
+from ..problems import Problem
 
 _IOCTL_SYNC, _IOCTL_COUNT, _IOCTL_SIZE = 3, 4, 5
 

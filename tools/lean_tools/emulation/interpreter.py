@@ -8,10 +8,10 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import sources
-from .problems import Problem
+from ..deployment import sources
+from ..problems import Problem
 
-_ROOTS = (sources.CORE.parent, sources.PORTS.parent, Path(__file__).parents[1])
+_ROOTS = (sources.CORE.parent, sources.PORTS.parent, Path(__file__).parents[2])
 
 
 def command() -> list[str]:

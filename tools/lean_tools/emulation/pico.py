@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .problems import Problem
+from ..problems import Problem
 
 _BOOT_SECONDS = 120
 _FLASH_BLOCKS = 352
@@ -57,7 +57,7 @@ def emulated_pico(card: Path, files: Path | None = None) -> Iterator[str]:
     if not firmware.is_file():
         raise Problem("set LEAN_PICO_UF2 to the path of a MicroPython UF2 file for RPI_PICO")
     command = [sys.executable, "-m", "rp2040py", "--log-level", "info", "micropython"]
-    command += ["--board-spec", "lean_tools.pico_board:BOARD"]
+    command += ["--board-spec", "lean_tools.emulation.pico_board:BOARD"]
     command += ["--image", str(firmware), "--tcp-port", "0"]
     with tempfile.NamedTemporaryFile() as log, tempfile.NamedTemporaryFile(suffix=".img") as flash:
         if files:

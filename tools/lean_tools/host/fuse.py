@@ -9,8 +9,8 @@ from typing import Any
 
 import mfusepy
 
-from .hostdevice import HostDevice
-from .problems import host_errno
+from ..problems import host_errno
+from .device import HostDevice
 from .trees import is_plain_name
 
 _UTIME_NOW = (1 << 30) - 1

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from .problems import Problem
-from .testing import SimulatedBoard
+from ..problems import Problem
+from ..testing import SimulatedBoard
 
-_LOGGER = Path(__file__).parent / "sim" / "demo_logger.py"
+_LOGGER = Path(__file__).parents[1] / "sim" / "demo_logger.py"
 _ROWS = 200
 
 

@@ -13,7 +13,7 @@ import pathvalidate
 
 from lean_mpy.errors import ELOOP, ENOENT, ENOTDIR, EOPNOTSUPP
 
-from .problems import Problem, about
+from ..problems import Problem, about
 from .volumes import volume_of
 
 

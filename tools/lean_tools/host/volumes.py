@@ -14,8 +14,8 @@ from lean_mpy.lany import LanyVfs
 from lean_mpy.partition import open_disk, select
 from lean_mpy.vfs import Vfs
 
-from .hostdevice import HostDevice
-from .problems import Problem
+from ..problems import Problem
+from .device import HostDevice
 
 FORMATS: dict[str, type[Vfs]] = {"lean": LeanVfs, "ext2": Ext2Vfs, "lany": LanyVfs}
 _BUFFER_SIZE = 65536

@@ -1,0 +1,1 @@
+"""Building the board's code, and putting it on a board."""

@@ -1,0 +1,1 @@
+"""Images and cards on the host: opening them, copying files, and FUSE."""
