@@ -162,7 +162,8 @@ def test_the_compiled_main_package_stands_alone(tmp_path):
     code = """
 import os, sys
 sys.path[:] = ["", ".frozen"]
-from lean_mpy import LeanVfs, kernels
+from lean_mpy import LeanVfs
+from lean_mpy.platform import kernels
 from lean_ports.image import ImageDevice
 card = ImageDevice("card.img", 1 << 20)
 compiled = open("lean_mpy/flags.mpy", "rb").read()

@@ -4,10 +4,11 @@ import sys
 
 import pytest
 
-from lean_mpy import LeanVfs, disk
+from lean_mpy import LeanVfs
 from lean_mpy.ext2 import Ext2Vfs
 from lean_mpy.fsck import check
 from lean_mpy.lany import LanyVfs
+from lean_mpy.storage import disk
 from lean_tools.sim import MemoryDevice
 from support import judge, surgery, sweep, workloads
 from support.model import Driver, breach, view
@@ -335,5 +336,5 @@ def test_times_do_not_depend_on_the_ports_epoch(monkeypatch):
     fs = judge.mounted(card)
     fs.mkdir("/d")
     fs.utime("/d", (0, 1_700_000_000))
-    monkeypatch.setattr("lean_mpy.operations.EPOCH_SECONDS", 946_684_800)
+    monkeypatch.setattr("lean_mpy.vfs.namespace.EPOCH_SECONDS", 946_684_800)
     assert fs.stat("/d")[8] == 1_700_000_000 - 946_684_800

@@ -8,8 +8,8 @@ import pytest
 from lean_mpy import LeanVfs
 from lean_mpy.ext2 import Ext2Vfs
 from lean_mpy.fsck import check
-from lean_mpy.kernels import digest
 from lean_mpy.lany import LanyVfs
+from lean_mpy.platform.kernels import digest
 from lean_tools.sim import MemoryDevice
 from lean_tools.sim.faults import Noise
 from support import judge, surgery, workloads

@@ -1,7 +1,7 @@
 """A logger that is never unmounted, on a small full card, with a clock that restarts."""
 
 from lean_mpy import LeanVfs
-from lean_mpy.clock import Clock
+from lean_mpy.platform.clock import Clock
 from lean_tools.sim import PowerCut
 from lean_tools.sim.faults import Noise
 from support import judge, sweep

@@ -3,9 +3,9 @@
 import pytest
 
 from lean_mpy import LeanVfs
-from lean_mpy.disk import Disk
 from lean_mpy.fsck import check
-from lean_mpy.lean import recovery
+from lean_mpy.lean.journal import recovery
+from lean_mpy.storage.disk import Disk
 from lean_tools.sim.faults import Noise
 from support import judge, sweep, workloads
 from support.judge import SOAK

@@ -1,10 +1,9 @@
 """The LEAN file system for MicroPython: ``os.mount(LeanVfs(sd), "/sd")``."""
 
 import os
+import sys
 
-from .runtime import MICROPYTHON
-
-if MICROPYTHON and __path__[0] not in "/.":
+if sys.implementation.name == "micropython" and __path__[0] not in "/.":
     # Parts load on first use, which may be after a chdir: pin a relative path down now.
     __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore
 

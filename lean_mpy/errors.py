@@ -1,6 +1,6 @@
 """POSIX error numbers. MicroPython's own errno module lacks half of them."""
 
-from .runtime import MICROPYTHON, const
+from .platform.runtime import MICROPYTHON, const
 
 EPERM = const(1)
 ENOENT = const(2)

@@ -10,8 +10,9 @@ import time
 import micropython
 from harness import EBUSY, EIO, ENODEV, assert_sound, fresh, mount, raises, read, write
 
-from lean_mpy import LeanVfs, kernels, kernels_bytecode, kernels_viper
-from lean_mpy.lean.entries import encode_entry
+from lean_mpy import LeanVfs
+from lean_mpy.lean.names.entries import encode_entry
+from lean_mpy.platform import kernels, kernels_bytecode, kernels_viper
 from lean_ports import crc_bytecode, crc_viper
 from lean_ports.sdspi import SDCard
 from lean_tools.sim import MemoryDevice, SimulatedCard, registers

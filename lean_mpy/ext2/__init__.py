@@ -3,15 +3,15 @@
 It has no journal. Writes are ordered so that `e2fsck -p` can repair what a power cut leaves.
 """
 
-from ..runtime import const, load
-from ..vfs import Vfs
+from ..platform.runtime import const, load
+from ..vfs.filesystem import Vfs
 from .volume import Ext2Volume, open_volume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..formatting import Progress
+    from ..lean.whole.target import Progress
 
 __all__ = ("Ext2Vfs",)
 

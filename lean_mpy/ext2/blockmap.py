@@ -2,12 +2,12 @@
 
 from struct import unpack
 
-from ..node import Node
-from ..runtime import const
+from ..platform.runtime import const
+from ..volume.node import Node
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..ordered import OrderedBlocks
+    from ..storage.unjournaled import OrderedBlocks
     from .volume import Ext2Volume
 
 POINTERS = const(40)  # In the inode.

@@ -3,8 +3,8 @@
 from struct import pack, unpack_from
 
 from ..errors import ENOSPC
-from ..node import DIRECTORY, FILE, SYMLINK
-from ..runtime import const
+from ..platform.runtime import const
+from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .inode import FLAGS
 
 TYPE_CHECKING = const(False)

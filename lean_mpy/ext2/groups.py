@@ -5,12 +5,12 @@ does, so even a volume that nobody checks after a cut never hands one out twice.
 """
 
 from ..errors import ENOSPC, error
-from ..kernels import skip_bits
-from ..runtime import const
+from ..platform.kernels import skip_bits
+from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..ordered import OrderedBlocks
+    from ..storage.unjournaled import OrderedBlocks
     from .superblock import Superblock
 
 # A descriptor: block bitmap, inode bitmap, inode table, free blocks, free inodes, directories.

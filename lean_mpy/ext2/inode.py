@@ -3,14 +3,14 @@
 from struct import pack
 
 from ..errors import EFBIG, ENOSPC, error
-from ..kernels import copy
-from ..node import DIRECTORY, FILE, SYMLINK
-from ..runtime import const
+from ..platform.kernels import copy
+from ..platform.runtime import const
+from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .blockmap import POINTER_BYTES, POINTERS, BlockMap
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..runtime import Buffer
+    from ..platform.runtime import Buffer
     from .volume import Ext2Volume
 
 MODE = const(0)

@@ -2,25 +2,25 @@
 
 from struct import pack
 
-from ..blocks import log2
 from ..errors import EINVAL, ENOSPC, error
-from ..formatting import Target, choose_uuid, write_zeros, zero_buffer
-from ..kernels import flip_bits
-from ..node import DIRECTORY
-from ..ordered import OrderedBlocks
-from ..partition import make_cache
-from ..runtime import const
+from ..lean.whole.target import Target, choose_uuid, write_zeros, zero_buffer
+from ..platform.kernels import flip_bits
+from ..platform.runtime import const
+from ..storage.blocks import log2
+from ..storage.partition import make_cache
+from ..storage.unjournaled import OrderedBlocks
+from ..volume.node import DIRECTORY
 from . import namespace
 from . import superblock as sb
-from .extras import check_label
 from .groups import DESCRIPTOR, DESCRIPTOR_SIZE
+from .metadata import check_label
 from .volume import FIRST_INODE, ROOT, Ext2Volume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..formatting import Progress
+    from ..lean.whole.target import Progress
 
 _INODE_SIZE = const(256)  # Room for dates after 2038.
 _BYTES_PER_INODE = const(8192)

@@ -2,13 +2,13 @@
 
 from struct import calcsize, pack, unpack
 
-from ..runtime import const
+from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..ordered import OrderedBlocks
+    from ..storage.unjournaled import OrderedBlocks
 
 OFFSET = const(1024)
 MAGIC = const(0xEF53)

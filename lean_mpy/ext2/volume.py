@@ -1,10 +1,10 @@
 """A mounted ext2 volume."""
 
-from .. import partition
 from ..errors import EINVAL, error
-from ..ordered import OrderedBlocks
-from ..runtime import const
-from ..volume import Volume
+from ..platform.runtime import const
+from ..storage import partition
+from ..storage.unjournaled import OrderedBlocks
+from ..volume.volume import Volume
 from . import directory as entries
 from . import namespace
 from . import superblock as sb
@@ -16,8 +16,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..cache import Cache
-    from ..volume import Entry
+    from ..storage.cache import Cache
+    from ..volume.volume import Entry
 
 ROOT = const(2)
 FIRST_INODE = const(11)
@@ -51,7 +51,7 @@ def open_volume(
 
 class Ext2Volume(Volume):
     format = "ext2"
-    extras = "ext2.extras"
+    extras = "ext2.metadata"
     blocks: OrderedBlocks
     create = staticmethod(namespace.create)  # type: ignore
     unlink = staticmethod(namespace.unlink)  # type: ignore

@@ -3,8 +3,8 @@
 from ..errors import ENODEV, EOPNOTSUPP, EROFS, error
 from ..lean import mounting
 from ..lean.volume import LeanVolume
-from ..partition import start_device
-from ..runtime import const, load
+from ..platform.runtime import const, load
+from ..storage.partition import start_device
 from .checker import Checker
 from .report import Finding, Report
 from .retrying import Retrying

@@ -1,10 +1,12 @@
 """The order of the checks, and of the rounds of repair."""
 
 from ..errors import EIO
-from ..lean import bitmap, shrink, superblock, unmounting
-from ..lean.extents import BLOCK_COUNT
-from ..node import DIRECTORY, FILE
-from ..runtime import const
+from ..lean import superblock, unmounting
+from ..lean.files import freeing as shrink
+from ..lean.files.extents import BLOCK_COUNT
+from ..lean.space import bitmap
+from ..platform.runtime import const
+from ..volume.node import DIRECTORY, FILE
 from . import rescue
 from .files import as_utf8, check_inode
 from .space import UNREADABLE_BITMAP, Space, check_bitmap_reads

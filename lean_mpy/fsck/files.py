@@ -1,17 +1,18 @@
 """Checks on one file: its inode, extents, checksums, attributes and fork."""
 
-from ..lean import summed, xattr
-from ..lean.extents import INODE_SIZE
-from ..lean.inode import ATTRIBUTES, FORK, INLINE_ATTRIBUTES, KIND_FORK, KIND_SHIFT, SIZE
-from ..listing import decode_name
-from ..node import FILE, SYMLINK
-from ..paths import MAX_TARGET
-from ..runtime import const
+from ..lean.files import checksummed as summed
+from ..lean.files import xattr
+from ..lean.files.extents import INODE_SIZE
+from ..lean.files.inode import ATTRIBUTES, FORK, INLINE_ATTRIBUTES, KIND_FORK, KIND_SHIFT, SIZE
+from ..platform.runtime import const
+from ..vfs.listing import decode_name
+from ..vfs.paths import MAX_TARGET
+from ..volume.node import FILE, SYMLINK
 from .survey import attempt, survey
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..lean.inode import Inode
+    from ..lean.files.inode import Inode
     from ..lean.volume import LeanVolume
     from .report import Report
     from .survey import Survey

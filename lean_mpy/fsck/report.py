@@ -1,6 +1,6 @@
 """What the checker found."""
 
-from ..listing import decode_name
+from ..vfs.listing import decode_name
 
 
 class Finding:

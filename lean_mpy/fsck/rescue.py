@@ -1,14 +1,17 @@
 """Repairs that need new blocks, and so a bitmap that is already right."""
 
 from ..errors import ENOSPC
-from ..lean import creation, rewrite, shrink, superblock
-from ..lean.entries import make_room, set_entry
-from ..lean.inode import KIND_FORK, LINKS, Inode
-from ..lean.journal import FREE
-from ..listing import decode_name
-from ..node import DIRECTORY, FILE
-from ..partition import read_if_sound
-from ..runtime import const
+from ..lean import superblock
+from ..lean.files import creation
+from ..lean.files import draft as rewrite
+from ..lean.files import freeing as shrink
+from ..lean.files.inode import KIND_FORK, LINKS, Inode
+from ..lean.journal.commits import FREE
+from ..lean.names.entries import make_room, set_entry
+from ..platform.runtime import const
+from ..storage.partition import read_if_sound
+from ..vfs.listing import decode_name
+from ..volume.node import DIRECTORY, FILE
 from .survey import attempt, survey
 from .tree import listed_parent
 

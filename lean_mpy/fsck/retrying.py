@@ -1,14 +1,14 @@
 """A repair gives up what it cannot read, so one failed read must not be the verdict."""
 
-from ..disk import check_result
 from ..errors import EIO, ENODEV, error
-from ..runtime import const
+from ..platform.runtime import const
+from ..storage.disk import check_result
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..disk import Disk
+    from ..storage.disk import Disk
 
 _TRIES = const(3)
 

@@ -1,11 +1,12 @@
 """Holding the bitmap against what the files own."""
 
-from ..lean import bitmap, superblock
-from ..lean.extents import INODE_SIZE
-from ..lean.inode import FORK, KIND_FORK, LINKS
-from ..lean.journal import FREE
-from ..node import DIRECTORY, FILE, SYMLINK
-from ..runtime import const
+from ..lean import superblock
+from ..lean.files.extents import INODE_SIZE
+from ..lean.files.inode import FORK, KIND_FORK, LINKS
+from ..lean.journal.commits import FREE
+from ..lean.space import bitmap
+from ..platform.runtime import const
+from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .claims import Claims
 from .survey import attempt, survey
 

@@ -3,9 +3,9 @@
 from struct import unpack_from
 
 from ..errors import EIO
-from ..lean import extents as x
-from ..lean.inode import ATTRIBUTES, INLINE_ATTRIBUTES, KIND_SHIFT, LINKS, SIZE
-from ..runtime import const
+from ..lean.files import extents as x
+from ..lean.files.inode import ATTRIBUTES, INLINE_ATTRIBUTES, KIND_SHIFT, LINKS, SIZE
+from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..lean.volume import LeanVolume
-    from ..runtime import T
+    from ..platform.runtime import T
 
 _INDX = 0x58444E49
 

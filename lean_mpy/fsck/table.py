@@ -1,11 +1,11 @@
 """Putting back a partition table whose sector was lost."""
 
 from ..errors import EROFS, error
-from ..formatting import choose_uuid, write_mbr, write_protective_mbr
-from ..identify import lost_volume
 from ..lean.superblock import PARTITION_TYPES
-from ..partition import open_disk, read_if_sound, readonly_reason
-from ..runtime import const
+from ..lean.whole.identify import lost_volume
+from ..lean.whole.target import choose_uuid, write_mbr, write_protective_mbr
+from ..platform.runtime import const
+from ..storage.partition import open_disk, read_if_sound, readonly_reason
 from .report import Finding
 
 TYPE_CHECKING = const(False)

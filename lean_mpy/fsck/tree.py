@@ -3,13 +3,22 @@
 from binascii import crc32
 from struct import pack
 
-from ..lean import creation
-from ..lean.directory import HEADER_SIZE, HIDDEN, KEPT, KIND_MASK, MALFORMED, TYPE, UNIT, read_entry
-from ..lean.entries import encode_entry, free_header
-from ..lean.inode import LINKS
-from ..lean.namespace import walk
-from ..node import DIRECTORY, FILE, SYMLINK
-from ..runtime import const
+from ..lean.files import creation
+from ..lean.files.inode import LINKS
+from ..lean.names.directory import (
+    HEADER_SIZE,
+    HIDDEN,
+    KEPT,
+    KIND_MASK,
+    MALFORMED,
+    TYPE,
+    UNIT,
+    read_entry,
+)
+from ..lean.names.entries import encode_entry, free_header
+from ..lean.names.namespace import walk
+from ..platform.runtime import const
+from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .files import as_utf8, check_inode
 from .survey import attempt, survey
 
@@ -17,7 +26,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ..lean.inode import Inode
+    from ..lean.files.inode import Inode
     from ..lean.volume import LeanVolume
     from .report import Report
 

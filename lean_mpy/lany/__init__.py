@@ -1,7 +1,7 @@
 """LanyFS 1.4: ``os.mount(LanyVfs(sd), "/sd")``. The format has no defence against power cuts."""
 
-from ..runtime import const, load
-from ..vfs import Vfs
+from ..platform.runtime import const, load
+from ..vfs.filesystem import Vfs
 from .volume import LanyVolume, open_volume
 
 TYPE_CHECKING = const(False)
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from ..formatting import Progress
+    from ..lean.whole.target import Progress
 
 __all__ = ("LanyVfs",)
 

@@ -1,7 +1,7 @@
 """The chain of free blocks: taken from its head, released to its tail."""
 
 from ..errors import ENOSPC, error
-from ..runtime import const
+from ..platform.runtime import const
 from .layout import FREE_COUNT, FREE_HEAD, FREE_TAIL, TYPE_CHAIN, TYPE_EXTENDER, LanyBlocks
 
 NEXT = const(8)

@@ -3,8 +3,8 @@
 from struct import pack, unpack
 
 from ..errors import EINVAL, error
-from ..ordered import OrderedBlocks
-from ..runtime import const
+from ..platform.runtime import const
+from ..storage.unjournaled import OrderedBlocks
 
 TYPE_DIRECTORY = const(0x10)
 TYPE_FILE = const(0x20)

@@ -2,12 +2,12 @@
 
 from struct import pack
 
-from ..blocks import log2
 from ..errors import EINVAL, ENOSPC, error
-from ..formatting import Target
-from ..node import DIRECTORY
-from ..partition import make_cache
-from ..runtime import const
+from ..lean.whole.target import Target
+from ..platform.runtime import const
+from ..storage.blocks import log2
+from ..storage.partition import make_cache
+from ..volume.node import DIRECTORY
 from . import layout
 from .chain import NEXT, SLOTS
 from .layout import LanyBlocks, encode_name, encode_time
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
     from typing import Any
 
-    from ..formatting import Progress
+    from ..lean.whole.target import Progress
 
 _ROOT = const(1)
 _MIN_BLOCKS = const(8)

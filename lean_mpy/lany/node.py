@@ -3,8 +3,8 @@
 from struct import pack
 
 from ..errors import ENOSPC, error
-from ..node import DIRECTORY, FILE, Node
-from ..runtime import const
+from ..platform.runtime import const
+from ..volume.node import DIRECTORY, FILE, Node
 from .layout import (
     CREATED,
     MODIFIED,

@@ -3,7 +3,7 @@
 Every descent narrows the range of names that it may meet, so it cannot loop.
 """
 
-from ..runtime import const
+from ..platform.runtime import const
 from .layout import TYPE_DIRECTORY, TYPE_FILE
 from .node import CONTENT
 

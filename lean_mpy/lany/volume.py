@@ -2,11 +2,11 @@
 
 from struct import unpack
 
-from .. import partition
 from ..errors import EINVAL, EPERM, error
-from ..node import DIRECTORY, FILE
-from ..runtime import const
-from ..volume import Volume
+from ..platform.runtime import const
+from ..storage import partition
+from ..volume.node import DIRECTORY, FILE
+from ..volume.volume import Volume
 from . import layout
 from .chain import FreeChain
 from .layout import CREATED, MODIFIED, TIME_SIZE, LanyBlocks, encode_name, encode_time
@@ -43,7 +43,7 @@ def open_volume(
 
 class LanyVolume(Volume):
     format = "LanyFS 1.4"
-    extras = "lany.extras"
+    extras = "lany.metadata"
     blocks: LanyBlocks
 
     def __init__(self, blocks: LanyBlocks) -> None:

@@ -1,14 +1,14 @@
 """LEAN 1.0 behind the volume seam."""
 
-from ..runtime import const, load, unload
-from ..vfs import Vfs
+from ..platform.runtime import const, load, unload
+from ..vfs.filesystem import Vfs
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from ..volume import Volume
+    from ..volume.volume import Volume
 
 
 class LeanVfs(Vfs):
@@ -30,10 +30,16 @@ class LeanVfs(Vfs):
         progress: "Callable[[int, int], object] | None" = None,
     ) -> None:
         """Format the device, or one partition of it. docs/api.md describes the options."""
-        load("lean.mkfs").mkfs(
+        load("lean.whole.mkfs").mkfs(
             bdev, label, block_size, extent_checksums, partition, band_size, uuid, progress
         )
-        unload("lean.mkfs", "lean.adoption", "lean.bitmap", "formatting", "identify")
+        unload(
+            "lean.whole.mkfs",
+            "lean.journal.adoption",
+            "lean.space.bitmap",
+            "lean.whole.target",
+            "lean.whole.identify",
+        )
 
     def _open_volume(self) -> "Volume":
         return load("lean.mounting").open_volume(

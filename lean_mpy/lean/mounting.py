@@ -6,13 +6,14 @@ would wreck the volume that is already there.
 
 from struct import unpack_from
 
-from .. import partition
-from ..blocks import Blocks
 from ..errors import EINVAL, ENOSPC, error
-from ..runtime import const, load, unload
-from . import recovery, superblock
-from .allocator import RECORD, Allocator
-from .journal import Journal
+from ..platform.runtime import const, load, unload
+from ..storage import partition
+from ..storage.blocks import Blocks
+from . import superblock
+from .journal import recovery
+from .journal.commits import Journal
+from .space.allocator import RECORD, Allocator
 from .superblock import CLEAN, ERROR, EXTENT_CHECKSUMS, Copy
 from .volume import LeanVolume
 
@@ -20,9 +21,9 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..cache import Cache
-    from ..disk import Disk
-    from ..volume import Volume
+    from ..storage.cache import Cache
+    from ..storage.disk import Disk
+    from ..volume.volume import Volume
 
 _INDEX_FROM = const(8192)  # A smaller buffer has no room for the directory index.
 _INDEX_UNIT = const(256)
@@ -36,7 +37,7 @@ def open_volume(
     partition.select(disk, number, superblock.PARTITION_TYPES, "LEAN")
     copy = _standing_copy(disk)
     if not copy or copy["version"] >> 8 != 1:
-        return load("lean.versions").open_other(disk, copy, buffer_size)
+        return load("lean.whole.search").open_other(disk, copy, buffer_size)
     if copy["caps"] & ~EXTENT_CHECKSUMS:
         raise error(EINVAL, "unknown LEAN capability 0x%x" % (copy["caps"] & ~EXTENT_CHECKSUMS))
     index_size = buffer_size // 5 & -_INDEX_UNIT if buffer_size >= _INDEX_FROM else 0
@@ -63,7 +64,7 @@ def _standing_copy(disk: "Disk") -> "Copy | None":
         return None
     for copy in superblock.find_copies(disk):
         # Another format, made over ours, may have missed a superblock this far in.
-        if copy.offset > disk.sector_size and load("identify").foreign_name(disk):
+        if copy.offset > disk.sector_size and load("lean.whole.identify").foreign_name(disk):
             break
         return copy
     return None
@@ -85,7 +86,7 @@ def make_volume(blocks: Blocks, journal: Journal, copy: Copy) -> LeanVolume:
     volume.standing = copy.offset >> copy.shift
     volume.prealloc = copy["prealloc"] + 1
     if copy["caps"]:
-        load("lean.summed").install(volume)
+        load("lean.files.checksummed").install(volume)
     return volume
 
 
@@ -162,7 +163,7 @@ class Starter:
         superblock.watch(volume)
         if self.unexplained:
             superblock.update(volume, state=copy["state"] | ERROR)
-            load("lean.bitmap").recount(volume.allocator)
+            load("lean.space.bitmap").recount(volume.allocator)
         elif volume.journal.first:  # Otherwise adopting one does it, in the same commit.
             self.mark_mounted()
 
@@ -192,14 +193,14 @@ class Starter:
         if not self.started:
             self.recover()
         if not volume.journal.first:
-            if not load("lean.adoption").adopt(volume):
+            if not load("lean.journal.adoption").adopt(volume):
                 if removing:
                     self.mark_mounted()
                     return
                 raise error(ENOSPC, "no room for the journal: remove a file first")
         elif allocator.touched == allocator.chunks:
-            load("lean.bitmap").protect_backup(allocator)
+            load("lean.space.bitmap").protect_backup(allocator)
         volume.starter = None
         if volume.journal.work:
-            load("lean.shrink").finish_all(volume)
-        unload("lean.mounting", "lean.recovery", "lean.superblock", "partition")
+            load("lean.files.freeing").finish_all(volume)
+        unload("lean.mounting", "lean.journal.recovery", "lean.superblock", "storage.partition")

@@ -3,17 +3,17 @@
 from struct import pack, unpack_from
 
 from ..errors import EINVAL, error
-from ..kernels import checksum
-from ..partition import read_if_sound
-from ..runtime import const
-from .recovery import bind
+from ..platform.kernels import checksum
+from ..platform.runtime import const
+from ..storage.partition import read_if_sound
+from .journal.recovery import bind
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from ..disk import Disk
+    from ..storage.disk import Disk
     from .volume import LeanVolume
 
 MAGIC = const(b"LEAN")

@@ -1,6 +1,6 @@
 """Leaving plain LEAN behind: everything home, every checksum right, the journal retired."""
 
-from ..runtime import const, load
+from ..platform.runtime import const, load
 from . import superblock
 
 TYPE_CHECKING = const(False)
@@ -13,7 +13,7 @@ def unmount(volume: "LeanVolume") -> None:
         return
     volume.start_writing(True)
     if volume.journal.work:
-        load("lean.shrink").finish_all(volume)
+        load("lean.files.freeing").finish_all(volume)
     mark_clean(volume, 0)
 
 
@@ -28,14 +28,14 @@ def mark_clean(volume: "LeanVolume", state_to_clear: int) -> None:
         state=copy["state"] & ~state_to_clear | superblock.CLEAN,
         free=allocator.free,
         next_free=allocator.cursor,
-        bitmap_sum=load("lean.bitmap").settle(allocator)
+        bitmap_sum=load("lean.space.bitmap").settle(allocator)
         if allocator.changed
         else copy["bitmap_sum"],
     )
     cache.changed = True
     cache.drain()
     if volume.summed and cache.journal:
-        load("lean.summed").balance_journal(volume)
+        load("lean.files.checksummed").balance_journal(volume)
 
 
 def record_damage(volume: "LeanVolume") -> None:

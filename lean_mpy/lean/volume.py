@@ -1,20 +1,20 @@
 """A mounted LEAN volume. What a logger does not need is imported on first use."""
 
-from ..runtime import const, load
-from ..volume import Volume
-from .directory import KIND_MASK, NAME_MAX, read_entry, scan
-from .extents import TABLE_EXTENTS
-from .inode import Inode
-from .journal import TRIM
+from ..platform.runtime import const, load
+from ..volume.volume import Volume
+from .files.extents import TABLE_EXTENTS
+from .files.inode import Inode
+from .journal.commits import TRIM
+from .names.directory import KIND_MASK, NAME_MAX, read_entry, scan
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..blocks import Blocks
-    from .allocator import Allocator
-    from .index import Index
+    from ..storage.blocks import Blocks
     from .mounting import Starter
+    from .names.index import Index
+    from .space.allocator import Allocator
 
 _SMALL_DIRECTORY = const(1024)
 _SCANS_BEFORE_INDEX = const(3)  # Building the index costs several scans.
@@ -23,7 +23,7 @@ _SCANS_BEFORE_INDEX = const(3)  # Building the index costs several scans.
 class LeanVolume(Volume):
     format = "LEAN 1.0"
     name_max = NAME_MAX
-    extras = "lean.extras"
+    extras = "lean.metadata"
     inode_class = Inode
     inode_slots = 8
     extent_limit = 0x3FFFFFFF
@@ -84,7 +84,7 @@ class LeanVolume(Volume):
             if self.scans >= _SCANS_BEFORE_INDEX and self.index_bits:
                 self.scans = 0
                 self.index = None  # The bits are about to change under it.
-                self.index = load("lean.index").Index(directory, self.index_bits)
+                self.index = load("lean.names.index").Index(directory, self.index_bits)
         if position >= 0:
             directory.last_found = position
         return position
@@ -103,14 +103,14 @@ class LeanVolume(Volume):
         if mode == "a":
             node.keep = node.keep or 2 * node.number + TRIM not in self.journal.work
         elif mode == "w" and node.size:
-            load("lean.rewrite").begin(node)
+            load("lean.files.draft").begin(node)
 
     def flush(self, node: "Any", closing: bool = False) -> None:
         if node.draft:
-            if old_map := load("lean.rewrite").publish(node):
-                load("lean.shrink").finish(self, old_map)
+            if old_map := load("lean.files.draft").publish(node):
+                load("lean.files.freeing").finish(self, old_map)
         if closing and self._awaits_trim(node):
-            load("lean.shrink").trim_excess(node)
+            load("lean.files.freeing").trim_excess(node)
         self.sync()
 
     def is_unsettled(self, node: "Any") -> bool:
@@ -126,7 +126,9 @@ class LeanVolume(Volume):
 
     def __getattr__(self, name: str) -> "Any":
         """The rest of the seam. Calling it directly spares a board's small stack a frame."""
-        return getattr(load("lean.creation" if name == "create" else "lean.namespace"), name)
+        return getattr(
+            load("lean.files.creation" if name == "create" else "lean.names.namespace"), name
+        )
 
     def unmount(self) -> None:
         load("lean.unmounting").unmount(self)

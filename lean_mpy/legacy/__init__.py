@@ -2,21 +2,21 @@
 
 from struct import unpack_from
 
-from ..lean import directory, namespace
-from ..node import DIRECTORY
-from ..ordered import OrderedBlocks
-from ..partition import make_cache
-from ..runtime import const
-from ..volume import Volume
+from ..lean.names import directory, namespace
+from ..platform.runtime import const
+from ..storage.partition import make_cache
+from ..storage.unjournaled import OrderedBlocks
+from ..volume.node import DIRECTORY
+from ..volume.volume import Volume
 from .inode import HIDDEN, Inode, InodeV2
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..disk import Disk
     from ..lean.superblock import Copy
-    from ..volume import Entry
+    from ..storage.disk import Disk
+    from ..volume.volume import Entry
 
 _COUNTS = const(96)
 _V2_ENTRY = const("<BBHI")  # Type, length in units, bytes of name, inode.
@@ -34,7 +34,7 @@ def open_volume(disk: "Disk", copy: "Copy", buffer_size: int) -> "LegacyVolume":
 
 class LegacyVolume(Volume):
     name_max = directory.NAME_MAX
-    extras = "legacy.extras"
+    extras = "legacy.metadata"
 
     def __init__(self, blocks: OrderedBlocks, root: int, copy: "Copy", free: int) -> None:
         super().__init__(blocks, root, copy["uuid"])

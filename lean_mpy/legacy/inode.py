@@ -2,10 +2,18 @@
 
 from struct import unpack_from
 
-from ..lean import extents
-from ..lean.inode import ATTRIBUTES, FORK, INLINE_ATTRIBUTES, KIND_FORK, KIND_SHIFT, LINKS, TIMES
-from ..node import FILE, Node
-from ..runtime import const
+from ..lean.files import extents
+from ..lean.files.inode import (
+    ATTRIBUTES,
+    FORK,
+    INLINE_ATTRIBUTES,
+    KIND_FORK,
+    KIND_SHIFT,
+    LINKS,
+    TIMES,
+)
+from ..platform.runtime import const
+from ..volume.node import FILE, Node
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -3,12 +3,20 @@
 import struct
 from typing import Any
 
-from lean_mpy import gpt
-from lean_mpy.disk import Disk
 from lean_mpy.fsck import check
-from lean_mpy.lean import bitmap, mkfs, mounting, superblock
+from lean_mpy.lean import mounting, superblock
+from lean_mpy.lean.space import bitmap
 from lean_mpy.lean.volume import LeanVolume
-from lean_mpy.partition import MBR_ENTRY_SIZE, MBR_TABLE, TYPE_GPT, list_partitions, open_disk
+from lean_mpy.lean.whole import mkfs
+from lean_mpy.storage import gpt
+from lean_mpy.storage.disk import Disk
+from lean_mpy.storage.partition import (
+    MBR_ENTRY_SIZE,
+    MBR_TABLE,
+    TYPE_GPT,
+    list_partitions,
+    open_disk,
+)
 
 from ..problems import Problem
 

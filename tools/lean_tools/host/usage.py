@@ -5,9 +5,10 @@ from typing import Any
 from lean_mpy.fsck.report import Report
 from lean_mpy.fsck.survey import survey
 from lean_mpy.fsck.tree import Tree
-from lean_mpy.lean import bitmap, superblock
+from lean_mpy.lean import superblock
+from lean_mpy.lean.space import bitmap
 from lean_mpy.lean.volume import LeanVolume
-from lean_mpy.node import FILE
+from lean_mpy.volume.node import FILE
 
 from ..problems import Problem
 from .volumes import volume_of

@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from lean_mpy import LeanVfs
-from lean_mpy.clock import Clock
 from lean_mpy.errors import EINVAL, NoVolume
 from lean_mpy.ext2 import Ext2Vfs
-from lean_mpy.identify import describe
 from lean_mpy.lany import LanyVfs
-from lean_mpy.partition import open_disk, select
-from lean_mpy.vfs import Vfs
+from lean_mpy.lean.whole.identify import describe
+from lean_mpy.platform.clock import Clock
+from lean_mpy.storage.partition import open_disk, select
+from lean_mpy.vfs.filesystem import Vfs
 
 from ..problems import Problem
 from .device import HostDevice

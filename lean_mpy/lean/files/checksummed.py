@@ -1,0 +1,169 @@
+"""Extended extents, each of which carries a checksum of all its blocks.
+
+The sum covers bytes beyond the end of the file, so new blocks are zeroed, and every write goes
+through the journal together with its sum. Extents are kept short, which bounds the cost of both.
+"""
+
+from struct import pack_into, unpack
+
+from ...platform.kernels import copy
+from ...platform.runtime import const
+from .extents import INODE_SIZE, TABLE_EXTENTS
+from .inode import Inode
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from ...platform.runtime import Buffer
+    from ...storage.blocks import Blocks
+    from ..volume import LeanVolume
+
+SUMS = 2  # The third column of an extent table.
+_EXTENT_BYTES = 65536
+_UNSUMMED_BYTES = 64 << 20  # The authors' editor stores 0 for an extent longer than this.
+_ZERO_RUN = 256  # A multiple of this many zeros leaves a sum as it is.
+_EXTRA_PINS = 6
+
+
+def install(volume: "LeanVolume") -> None:
+    volume.summed = True
+    volume.inode_class = SummedInode
+    volume.inode_slots = 6
+    volume.table_slots = (volume.blocks.size - TABLE_EXTENTS) // 16
+    volume.extent_limit = _EXTENT_BYTES >> volume.blocks.shift
+    volume.cache.margin = _EXTRA_PINS
+
+
+def extent_sum(blocks: "Blocks", start: int, count: int, first: bool) -> int:
+    total = bytearray(4)
+    blocks.add_to_sum(total, start, INODE_SIZE if first else 0, count << blocks.shift)
+    return unpack("<I", total)[0]
+
+
+def sum_matches(blocks: "Blocks", start: int, count: int, first: bool, stored: int) -> bool:
+    if not stored and count << blocks.shift > _UNSUMMED_BYTES:
+        return True
+    return extent_sum(blocks, start, count, first) == stored
+
+
+def balance_journal(volume: "LeanVolume") -> None:
+    """Set the journal's last word so that the checksum in its inode, 0, is right.
+
+    Rewriting that inode instead would risk the one sector that recovery cannot do without.
+    """
+    blocks = volume.blocks
+    journal = volume.journal
+    start, end = volume.allocator.journal_start, volume.allocator.journal_end
+    kept = journal.first + (journal.sequence & 1) * journal.slot_sectors
+    volume.cache.journal = None
+    for sector in range(journal.first, blocks.sector(end, 0)):
+        if sector != kept:
+            volume.cache.change(sector, True)
+    balance = -extent_sum(blocks, start, end - start, True) & 0xFFFFFFFF
+    blocks.put("<I", end - 1, blocks.size - 4, balance)
+    volume.cache.drain()
+
+
+class SummedInode(Inode):
+    def read_map(self) -> None:
+        super().read_map()
+        self.prefix = bytearray(4)
+        self._forget()
+
+    def _forget(self) -> None:
+        self.verified = 0  # The start of the extent last found right.
+        self.prefix_end = 0  # How many of its bytes `prefix` sums.
+        self.zeros_from = -1  # From this offset, skew included, the blocks hold only zeros.
+
+    def _verify(self) -> None:
+        """Check the located extent, so that a new sum never blesses old damage."""
+        if self.verified != self.run_start:
+            stored = self.blocks.get(self.table or self.home, self.field(SUMS))
+            if not sum_matches(
+                self.blocks, self.run_start, self.run_count, not self.run_index, stored
+            ):
+                raise self.blocks.damage("data", self.run_start)
+            self.verified = self.run_start
+            self.prefix_end = 0
+
+    def _put_sum(self, value: int) -> None:
+        self.blocks.put("<I", self.table or self.home, self.field(SUMS), value)
+        if self.table:
+            self.blocks.seal(self.table, self.blocks.size)
+        else:
+            self.blocks.seal(self.home, INODE_SIZE)
+
+    def seal(self) -> None:
+        self._forget()
+        self.locate(0)
+        self._put_sum(extent_sum(self.blocks, self.run_start, self.run_count, True))
+
+    def read(self, position: int, buf: "Buffer", count: int) -> int:
+        if self.volume.verify:
+            at = position
+            while at < min(position + count, self.size):
+                self.seek(at)
+                at += self.span
+                self._verify()
+        return super().read(position, buf, count)
+
+    def store(self, position: int, buf: "Buffer", count: int) -> None:
+        done = 0
+        while done < count:
+            self.blocks.cache.begin(1)
+            done += self._change(position + done, buf, done, count - done)
+            self.size = max(self.size, position + done)
+
+    def patch(self, position: int, data: bytes) -> None:
+        done = 0
+        while done < len(data):
+            done += self._change(position + done, data, done, len(data) - done)
+
+    def _change(self, position: int, buf: "Buffer", start: int, count: int) -> int:
+        """Write into one sector. Only it and the rest of the extent are summed again."""
+        blocks = self.blocks
+        sector = self.seek(position)
+        at = blocks.at
+        count = min(count, self.span, blocks.sector_size - at)
+        self._verify()
+        base = self.run_index << blocks.shift
+        offset = position + self.skew - base
+        first = 0 if base else INODE_SIZE
+        split = max(offset & -_ZERO_RUN, first)
+        if not first < self.prefix_end <= split:
+            self.prefix_end = first
+            pack_into("<I", self.prefix, 0, 0)
+        blocks.add_to_sum(self.prefix, self.run_start, self.prefix_end, split)
+        self.prefix_end = split
+        copy(blocks.cache.change(sector), at, buf, start, count)
+        end = self.run_count << blocks.shift
+        if self.zeros_from >= 0:
+            self.zeros_from = max(self.zeros_from, base - (-(offset + count) & -_ZERO_RUN))
+            end = min(end, self.zeros_from - base)
+        total = bytearray(self.prefix)
+        blocks.add_to_sum(total, self.run_start, split, end)
+        self._put_sum(unpack("<I", total)[0])
+        return count
+
+    def grow(self, wanted: int) -> int:
+        return super().grow(min(wanted, self.volume.extent_limit))
+
+    def resize_last(self, change: int) -> None:
+        blocks = self.blocks
+        end = self.run_start + self.run_count
+        if change > 0:
+            if self.zeros_from < 0:
+                self.zeros_from = self.block_count << blocks.shift
+            blocks.clear(end, change)
+            if not self.run_count:
+                self._put_sum(0)
+                self.verified = self.run_start
+                self.prefix_end = 0
+        else:
+            # What remains of a file that is being freed is not worth reading.
+            if self.run_count + change and self.kind:
+                self._verify()
+                self._put_sum(
+                    extent_sum(blocks, self.run_start, self.run_count + change, not self.run_index)
+                )
+            self._forget()
+        super().resize_last(change)

@@ -1,0 +1,1 @@
+"""The journal: writing commits, and recovering from them."""

@@ -1,0 +1,1 @@
+"""Rare work on a volume as a whole: making, growing and recognising one."""

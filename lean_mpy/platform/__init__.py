@@ -1,0 +1,1 @@
+"""What differs between runtimes: inner loops, the clock and threads."""

@@ -1,0 +1,1 @@
+"""Block devices, partition tables and the sector cache. Knows no format."""

@@ -1,0 +1,1 @@
+"""MicroPython's file system protocol, over a volume of any format."""

@@ -1,0 +1,1 @@
+"""The seam that each format implements."""
