@@ -1,6 +1,8 @@
 """The `leanfs` command."""
 
+import importlib
 import io
+import pkgutil
 import sys
 
 import click
@@ -8,7 +10,6 @@ import click
 import lean_mpy
 
 from ..problems import Problem, describe
-from . import boards, copying, editing, looking, whole
 from .common import complain
 
 _FSCK_FAILED = 8
@@ -24,8 +25,9 @@ def leanfs() -> None:
     """Read and write LEAN, ext2 and LanyFS cards. IMAGE is an image file or a raw card."""
 
 
-for module in (boards, copying, editing, looking, whole):
-    for value in vars(module).values():
+# Every command in a module of this package is one of leanfs's.
+for module in pkgutil.iter_modules(__path__, f"{__name__}."):
+    for value in vars(importlib.import_module(module.name)).values():
         if isinstance(value, click.Command):
             leanfs.add_command(value)
 
