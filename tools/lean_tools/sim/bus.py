@@ -6,6 +6,9 @@ if TYPE_CHECKING:
 
     from .card import SimulatedCard
 
+_EIO = 5
+_DMA_FROM = 32  # An RP2 moves this many bytes or more by DMA, which alone can overrun.
+
 
 class SPI:
     MSB = 0
@@ -32,9 +35,16 @@ class SPI:
 
     def readinto(self, buf: "Any", fill: int = 0) -> None:
         buf[:] = self.card.transfer(bytes((fill,)) * len(buf))
+        self._overrun(len(buf))
 
     def write_readinto(self, source: "Any", target: "Any") -> None:
         target[:] = self.card.transfer(bytes(source))
+        self._overrun(len(target))
+
+    def _overrun(self, count: int) -> None:
+        if self.card.faults.rx_overruns and count >= _DMA_FROM:
+            self.card.faults.rx_overruns -= 1
+            raise OSError(_EIO)
 
 
 class ChipSelect:

@@ -2,6 +2,7 @@
 
 from .bus import SPI, ChipSelect
 from .faults import Faults, Noise, PowerCut, Timing
+from .flash import Flash
 from .protocol import Controller
 from .registers import make_cid, make_csd
 
@@ -9,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-KINDS = ("sdsc1", "sdsc2", "sdhc")  # An "sdhc" card above 32 GiB is SDXC.
+KINDS = ("sdsc1", "sdsc2", "sdhc", "mmc")  # An "sdhc" card above 32 GiB is SDXC.
 _IOCTL_COUNT = 4
 
 
@@ -54,6 +55,7 @@ class SimulatedCard:
         """Put the same card back, or another."""
         if device is not None:
             self.device = device
+            self.flash = Flash(self)
         if serial is not None:
             self.cid = make_cid(serial)
         self.csd, self.sectors = make_csd(self.kind == "sdhc", self.device.ioctl(_IOCTL_COUNT, 0))

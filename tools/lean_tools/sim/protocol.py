@@ -1,16 +1,14 @@
 """The SPI-mode protocol, from the card's side, from power-on until it loses power."""
 
+from .commands import APPLICATION_COMMANDS, BAD_PARAMETER, COMMANDS, ILLEGAL
 from .registers import crc7, crc16
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from .card import SimulatedCard
 
-_IN_IDLE = 0x01
-_ILLEGAL = 0x04
 _BAD_CRC = 0x08
 _BAD_ADDRESS = 0x20
-_BAD_PARAMETER = 0x40
 
 _ONE_TOKEN = 0xFE
 _MANY_TOKEN = 0xFC
@@ -21,8 +19,11 @@ _ACCEPTED = 0xE5
 _CRC_REJECTED = 0xEB
 _WRITE_REJECTED = 0xED
 
+_STATUS_PROTECTED = 0x20
+_STATUS_OUT_OF_RANGE = 0x80
+
 _FRAME = 514
-_WHILE_IDLE = (0, 8, 41, 55, 58, 59)
+_WHILE_IDLE = (0, 1, 8, 41, 55, 58, 59)
 _INIT_BAUDRATE = 400_000
 _IOCTL_SYNC = 3
 
@@ -37,9 +38,9 @@ class Controller:
         self.sent = 0
         self.command = bytearray()
         self.in_flight: int | None = None  # The sector that a loss of power would tear.
-        self._reset()
+        self.reset()
 
-    def _reset(self) -> None:
+    def reset(self) -> None:
         self.idle = True
         self.crc_on = self.application = self.voltage_checked = False
         self.ready_at: float | None = None
@@ -51,7 +52,7 @@ class Controller:
     def tear(self) -> None:
         card = self.card
         if self.in_flight is not None and (self.transfer == 25 or card.now_us < self.busy_until):
-            card.device.writeblocks(self.in_flight, card.noise.garbage(512))
+            card.flash.tear(self.in_flight)
         card.device.ioctl(_IOCTL_SYNC, 0)
         self.in_flight = None
 
@@ -61,7 +62,7 @@ class Controller:
             self.card.violation("CS rose during a transfer")
             self.transfer = 0
             self.frame = None
-            self._say(b"")
+            self.say(b"")
 
     def bulk(self, sent: bytes, start: int, end: int) -> bytes:
         """Move the plain middle of a sector at once. Returns the reply to as much as it took."""
@@ -84,25 +85,26 @@ class Controller:
         if self.sent < len(self.output):
             reply = self.output[self.sent]
             self.sent += 1
+        commanding = self.command or byte & 0xC0 == 0x40
         if self.frame is not None:
             self.frame.append(byte)
             if len(self.frame) == _FRAME:
                 self._store(self.frame)
-        elif self.transfer in (24, 25):
+        elif self.transfer == 25 or (self.transfer == 24 and not commanding):
             self._token(byte, busy)
-        elif self.command or byte & 0xC0 == 0x40:
+        elif commanding:
             self.command.append(byte)
             if len(self.command) == 6:
                 packet, self.command = self.command, bytearray()
                 self._execute(packet, busy)
         return reply
 
-    def _say(self, data: bytes) -> None:
+    def say(self, data: bytes) -> None:
         self.output = data
         self.sent = 0
 
-    def _respond(self, flags: int = 0, more: bytes = b"") -> None:
-        self._say(bytes((0xFF, flags | self.idle)) + more)
+    def respond(self, flags: int = 0, more: bytes = b"") -> None:
+        self.say(bytes((0xFF, flags | self.idle)) + more)
 
     def _execute(self, packet: bytearray, busy: bool) -> None:
         card = self.card
@@ -123,109 +125,51 @@ class Controller:
                 return
             self.tear()
         if self.transfer and index not in (0, 12):
-            card.violation("CMD%d during a read" % index)
+            card.violation("CMD%d during a transfer" % index)
         elif self.idle and card.baudrate > _INIT_BAUDRATE:
             card.violation("clock above 400 kHz before the card is ready")
         elif not right_crc:  # Some cards check it even with CRC off.
             card.violation("bad CRC7 on CMD%d" % index)
-            self._respond(_BAD_CRC)
-        elif (self.idle and index not in _WHILE_IDLE) or (index == 41) != application:
-            self._respond(_ILLEGAL)
+            self.respond(_BAD_CRC)
+        elif self.idle and index not in _WHILE_IDLE:
+            self.respond(ILLEGAL)
         elif index in (17, 18, 24, 25):
             self._begin(index, argument)
-        elif hasattr(self, "_cmd%d" % index):
-            getattr(self, "_cmd%d" % index)(argument)
+        elif command := (application and APPLICATION_COMMANDS.get(index)) or COMMANDS.get(index):
+            command(self, argument)
         else:
-            self._respond(_ILLEGAL)
-
-    def _cmd0(self, argument: int) -> None:
-        if self.card.faults.ignore_cmd0:
-            self.card.faults.ignore_cmd0 -= 1
-            return
-        self.in_spi_mode = True
-        self.busy_until = 0
-        self._reset()
-        self._respond()
-
-    def _cmd8(self, argument: int) -> None:
-        if self.card.kind == "sdsc1":
-            self._respond(_ILLEGAL)
-        else:
-            self.voltage_checked = True
-            self._respond(0, (argument & 0xFFF).to_bytes(4, "big"))
-
-    def _cmd9(self, argument: int) -> None:
-        self._respond(0, b"\xff\xfe" + self.card.csd + crc16(self.card.csd))
-
-    def _cmd10(self, argument: int) -> None:
-        self._respond(0, b"\xff\xfe" + self.card.cid + crc16(self.card.cid))
-
-    def _cmd12(self, argument: int) -> None:
-        flags = 0 if self.transfer == 18 else _ILLEGAL
-        stuff = self.output[self.sent : self.sent + 1] or b"\xff"
-        self.transfer = 0
-        self._say(stuff + self.card.faults.junk_after_cmd12 + bytes((flags,)))
-
-    def _cmd13(self, argument: int) -> None:
-        self._respond(0, bytes((self.status,)))
-        self.status = 0
-
-    def _cmd16(self, argument: int) -> None:
-        self._respond(0 if argument == 512 else _BAD_PARAMETER)
-
-    def _cmd41(self, argument: int) -> None:
-        card = self.card
-        if self.ready_at is None:
-            self.ready_at = card.now_us + card.timing.start_us
-        welcome = card.kind != "sdhc" or (self.voltage_checked and argument >> 30 & 1)
-        if welcome and card.now_us >= self.ready_at:
-            self.idle = False
-        self._respond()
-
-    def _cmd55(self, argument: int) -> None:
-        self.application = True
-        self._respond()
-
-    def _cmd58(self, argument: int) -> None:
-        top = 0 if self.idle else 0xC0 if self.card.kind == "sdhc" else 0x80
-        self._respond(0, bytes((top, 0xFF, 0x80, 0)))
-
-    def _cmd59(self, argument: int) -> None:
-        if self.card.faults.refuse_cmd59:
-            self.card.faults.refuse_cmd59 -= 1
-            self._respond(_ILLEGAL)
-        else:
-            self.crc_on = bool(argument & 1)
-            self._respond()
+            self.respond(ILLEGAL)
 
     def _begin(self, index: int, address: int) -> None:
         card = self.card
+        if card.faults.locked or (index == 25 and card.faults.refuse_cmd25):
+            self.respond(ILLEGAL)
+            return
         self.sector, rest = (address, 0) if card.kind == "sdhc" else divmod(address, 512)
         if rest or self.sector >= card.sectors:
             card.violation("bad address in CMD%d" % index)
-            self._respond(_BAD_ADDRESS if rest else _BAD_PARAMETER)
+            self.respond(_BAD_ADDRESS if rest else BAD_PARAMETER)
             return
         self.transfer = index
         self.in_flight = None
         self.data_at = card.now_us + card.timing.read_us
-        self._respond()
+        self.respond()
 
     def _over_the_wire(self, frame: bytearray) -> bytearray:
         card = self.card
         if card.faults.max_baudrate and card.baudrate > card.faults.max_baudrate:
-            frame[card.noise.below(512)] ^= 1 << card.noise.below(8)
+            card.noise.flip_bit(frame, 0, 512)
         return frame
 
     def _send_sector(self) -> None:
         card = self.card
         end = card.sectors - (self.transfer == 18 and card.faults.cmd18_fails_at_end)
-        if self.sector >= end or self.sector == card.faults.read_error_at:
-            self._say(bytes((0xFF, _OUT_OF_RANGE if self.sector >= end else _ECC_FAILED)))
+        data = card.flash.read(self.sector) if self.sector < end else None
+        if data is None:
+            self.say(bytes((0xFF, _OUT_OF_RANGE if self.sector >= end else _ECC_FAILED)))
             self.data_at = float("inf")
         else:
-            data = bytearray(512)
-            card.device.readblocks(self.sector, data)
-            self._say(b"\xff\xfe" + bytes(self._over_the_wire(data + crc16(data))))
+            self.say(b"\xff\xfe" + bytes(self._over_the_wire(data + crc16(data))))
             self.sector += 1
         if self.transfer == 17:
             self.transfer = 0
@@ -239,7 +183,7 @@ class Controller:
         elif byte == (_ONE_TOKEN if self.transfer == 24 else _MANY_TOKEN):
             self.frame = bytearray()
         elif byte == _STOP_TOKEN and self.transfer == 25:
-            self._say(b"\xff" if card.faults.late_busy else b"")
+            self.say(b"\xff" if card.faults.late_busy else b"")
             self._end_write()
         else:
             card.violation("a command or stray byte during a write")
@@ -261,12 +205,17 @@ class Controller:
             response = _CRC_REJECTED
         elif self.sector >= card.sectors:
             response = _WRITE_REJECTED
+        elif faults.read_only or faults.write_protected:
+            response = _WRITE_REJECTED
+            self.status |= _STATUS_PROTECTED
+        elif faults.cmd25_fails_at_end and self.transfer == 25 and self.sector == card.sectors - 1:
+            self.status |= _STATUS_OUT_OF_RANGE
         elif faults.write_status:
             self.status |= faults.write_status
         elif not faults.drop_writes:
-            card.device.writeblocks(self.sector, frame[:512])
+            card.flash.write(self.sector, frame[:512])
             self.in_flight = self.sector
-        self._say(bytes((response,)))
+        self.say(bytes((response,)))
         if response == _ACCEPTED:
             self.sector += 1
             self.busy_until = card.now_us + card.timing.sector_us + self._stall_us()

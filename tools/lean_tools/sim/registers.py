@@ -42,6 +42,21 @@ def make_cid(serial: int) -> bytes:
     return _finish(head << 56 | serial << 24 | 26 << 12 | 1 << 8)
 
 
+def protected(csd: bytes) -> bytes:
+    """The same CSD, with its temporary write protection set."""
+    return _finish(int.from_bytes(csd, "big") | 1 << 12)
+
+
+def make_scr(version2: bool) -> bytes:
+    """Physical layer 1.10 or 2.00, no security, and a bus of one or four bits."""
+    return bytes((2 if version2 else 1, 0x05)) + bytes(6)
+
+
+def make_sd_status() -> bytes:
+    """Speed class 10, and an allocation unit of 4 MiB."""
+    return bytes(8) + b"\x04\x00\x90" + bytes(53)
+
+
 def make_csd(high_capacity: bool, sectors: int) -> "tuple[bytes, int]":
     """Return the register, and the capacity that it can express, rounded down."""
     common = 0x0E << 112 | 0x32 << 96 | 0x5B5 << 84
