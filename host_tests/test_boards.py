@@ -170,7 +170,7 @@ compiled = open("lean_mpy/flags.mpy", "rb").read()
 os.mount(LeanVfs(card), "/sd", mkfs=True)
 os.chdir("/sd")
 os.mkdir("d")
-import lean_ports.sdinit
+import lean_ports.sdinfo
 open("mine.mpy", "wb").write(compiled)
 import mine
 print(kernels.NATIVE, os.listdir(), mine.XATTR_REPLACE)

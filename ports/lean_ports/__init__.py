@@ -3,6 +3,9 @@
 import os
 import sys
 
-if sys.implementation.name == "micropython" and __path__[0] not in "/.":
-    # sdinit loads when a card must be restarted, which may be after a chdir.
-    __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore
+if sys.implementation.name == "micropython":
+    if sys.implementation.version[:2] < (1, 22):
+        raise ImportError("lean_ports needs MicroPython 1.22 or later")
+    if __path__[0] not in "/.":
+        # `SDCard.info` loads its code when it is called, which may be after a chdir.
+        __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore

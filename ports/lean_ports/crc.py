@@ -1,13 +1,22 @@
-"""The SD card's two CRCs: in viper where there is a native emitter, else in bytecode."""
+"""The SD card's two CRCs: in viper where that compiles and gives right answers, else bytecode."""
 
 import sys
 
 TYPE_CHECKING = False
-_native = sys.implementation.name == "micropython"
-if _native and not TYPE_CHECKING:
+NATIVE = sys.implementation.name == "micropython"
+if NATIVE and not TYPE_CHECKING:
     try:
         from .crc_viper import copy_sector, crc7, fold_crc16
-    except (SyntaxError, ValueError, ImportError):
-        _native = False  # No emitter, or an .mpy file for another processor.
-if TYPE_CHECKING or not _native:
+
+        # Some compilers emit wrong code without a word, so try each on a known answer.
+        _sample = b"123456789" * 57
+        _sector = bytearray(516)
+        copy_sector(_sector, 4, _sample, 0)
+        NATIVE = fold_crc16(_sector, 4) == 0xD67D and crc7(_sample, 0, 9) == 0xEB
+        copy_sector(_sector, 4, _sample, 1)  # Not aligned, which takes another path.
+        NATIVE = NATIVE and _sector[4:] == _sample[1:]
+        _sample = _sector = None
+    except (SyntaxError, ValueError, ImportError, MemoryError):
+        NATIVE = False  # No emitter, an .mpy file for another processor, or no room for code.
+if TYPE_CHECKING or not NATIVE:
     from .crc_bytecode import copy_sector, crc7, fold_crc16  # noqa: F401

@@ -2,10 +2,10 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from .protocols import Buffer, Bytes
 
 
-def crc7(buf: "Any", start: int, end: int) -> int:
+def crc7(buf: "Bytes", start: int, end: int) -> int:
     """Return the byte that ends a command: the CRC, and the stop bit."""
     crc = 0
     for i in range(start, end):
@@ -15,19 +15,15 @@ def crc7(buf: "Any", start: int, end: int) -> int:
     return crc | 1
 
 
-def crc16(buf: "Any", start: int, end: int) -> int:
+def fold_crc16(buf: "Buffer", start: int) -> int:
+    """Return the CRC of the sector at buf[start]. The viper twin destroys the sector."""
     crc = 0
-    for i in range(start, end):
+    for i in range(start, start + 512):
         x = crc >> 8 ^ buf[i]
         x ^= x >> 4
         crc = (crc << 8 ^ x << 12 ^ x << 5 ^ x) & 0xFFFF
     return crc
 
 
-def fold_crc16(buf: "Any", start: int) -> int:
-    """Return the CRC of the sector at buf[start]. The viper twin destroys the sector."""
-    return crc16(buf, start, start + 512)
-
-
-def copy_sector(target: "Any", at: int, source: "Any", start: int) -> None:
+def copy_sector(target: "Buffer", at: int, source: "Bytes", start: int) -> None:
     target[at : at + 512] = memoryview(source)[start : start + 512]
