@@ -2,12 +2,18 @@
 
 import errno
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 class Problem(Exception):
     """A failure whose message says all that the user needs."""
+
+
+def missing_extra(purpose: str, extra: str) -> Problem:
+    command = f'{sys.executable} -m pip install "lean-mpy[{extra}]"'
+    return Problem(f"{purpose} needs the [{extra}] extra: run `{command}`")
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import importlib
 import io
 import pkgutil
+import signal
 import sys
 
 import click
@@ -10,19 +11,23 @@ import click
 import lean_mpy
 
 from ..problems import Problem, describe
-from .common import complain
+from ..terminal import complain
 
 _FSCK_FAILED = 8
 _INTERRUPTED = 130
 
 
 @click.group(
-    epilog="Example: leanfs get /dev/sdb / out",
+    epilog="Example: leanfs get board: /logs out",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(lean_mpy.__version__)
 def leanfs() -> None:
-    """Read and write LEAN, ext2 and LanyFS cards. IMAGE is an image file or a raw card."""
+    """Read and write LEAN, ext2 and LanyFS cards.
+
+    IMAGE is `board:` for the card in the connected board, or `board:PORT`, or a card in a reader
+    (/dev/sdb), or an image file, which may be compressed.
+    """
 
 
 # Every command in a module of this package is one of leanfs's.
@@ -32,7 +37,15 @@ for module in pkgutil.iter_modules(__path__, f"{__name__}."):
             leanfs.add_command(value)
 
 
+def _stop_tidily_on_signals() -> None:
+    """As on Ctrl-C: half a file is removed, the volume is unmounted, and a board logs again."""
+    for number in signal.Signals:
+        if number.name in ("SIGTERM", "SIGHUP") and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+
+
 def main() -> None:
+    _stop_tidily_on_signals()
     failure = _FSCK_FAILED if sys.argv[1:2] == ["fsck"] else 1
     if not isinstance(sys.stdout, io.TextIOWrapper):
         complain("standard output is closed")

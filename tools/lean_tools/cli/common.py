@@ -3,19 +3,16 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.progress import Progress
 
 from ..problems import printable
+from ..terminal import progress_bar as progress_bar
 
 _UNITS = "KMGT"
 _LARGEST = 128 << 40
-_errors = Console(stderr=True)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -60,22 +57,11 @@ class Size(click.ParamType):
 
 
 PATH = CardPath()
-
-
-def human(size: float) -> str:
-    for unit in ("B", "KiB", "MiB", "GiB"):
-        if size < 1024:
-            return f"{size:.{0 if unit == 'B' else 1}f} {unit}"
-        size /= 1024
-    return f"{size:.1f} TiB"
+size_option = click.option("--size", type=Size(), help="Of an image: 64M, 32G (binary), 32GB.")
 
 
 def say(text: str | bytes = "") -> None:
     click.echo(printable(os.fsdecode(text)))
-
-
-def complain(text: str) -> None:
-    _errors.out(f"leanfs: {printable(text)}", highlight=False)
 
 
 def dump(value: Any) -> None:
@@ -87,14 +73,3 @@ def show_fields(fields: dict[str, Any]) -> None:
     for name, value in fields.items():
         shown = {True: "yes", False: "no"}[value] if isinstance(value, bool) else value
         say(f"{name.replace('_', ' '):{width}}  {shown}")
-
-
-def on_terminal() -> bool:
-    return _errors.is_terminal
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
-    with Progress(console=_errors, transient=True, disable=not on_terminal()) as bar:
-        task = bar.add_task(title, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,14 +1,14 @@
 """Commands that copy."""
 
 import os
-import signal
 
 import click
 
 from ..host.copier import Copier
 from ..host.trees import CardTree, HostTree, Tree
 from ..host.volumes import opened
-from .common import PATH, command, complain, on_terminal, progress_bar, say
+from ..terminal import complain, on_terminal, progress_bar
+from .common import PATH, command, say
 
 update_option = click.option(
     "-u", "--update", is_flag=True, help="Skip files whose size and time are unchanged."
@@ -28,7 +28,6 @@ def run_copy(
     if verbose:
         copier.announce = say
     pairs = copier.plan(patterns, destination)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that half a file is removed.
     with progress_bar("Copying") as progress:
         total = copier.total_size(pairs) if on_terminal() else 0
         done = 0

@@ -14,7 +14,8 @@ from ..host import usage
 from ..host.trees import CardTree, is_plain_name, join, matching
 from ..host.volumes import opened
 from ..problems import about, describe, printable
-from .common import PATH, as_json, command, complain, dump, human, say, show_fields
+from ..terminal import complain, human
+from .common import PATH, as_json, command, dump, say, show_fields
 
 _KINDS = {modes.S_IFREG: "file", modes.S_IFDIR: "directory", modes.S_IFLNK: "symlink"}
 _FLAGS = ("HIDDEN", "SYSTEM", "ARCHIVE", "SYNC", "NO_ACCESS_TIME", "IMMUTABLE", "PREALLOC")

@@ -89,6 +89,8 @@ class Copier:
                 else:
                     todo += self._copy_one(source, target)
             except OSError as fault:
+                if fault.errno == errno.ENODEV:
+                    raise  # The card has gone, and every other file would say the same.
                 fault.filename = None
                 self._fail(source, describe(fault))
 

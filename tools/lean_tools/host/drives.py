@@ -7,8 +7,7 @@ import sys
 from typing import Any
 
 from ..problems import Problem, describe
-from .device import HostDevice
-from .volumes import contents
+from .volumes import named_contents, open_device
 
 _WINDOWS_QUERY = (
     "ConvertTo-Json @(Get-Disk | Where-Object BusType -in 'USB','SD','MMC'"
@@ -47,8 +46,8 @@ def drives() -> list[dict[str, Any]]:
     found = []
     for path, size, model in _removable():
         try:
-            with HostDevice(path, writable=False) as device:
-                holds = contents(device) or "nothing"
+            with open_device(path) as device:
+                holds = named_contents(device) or "nothing that leanfs knows"
         except (OSError, Problem) as fault:
             holds = f"unknown ({describe(fault)})"
         found.append({"path": path, "size": size, "model": model, "holds": holds})

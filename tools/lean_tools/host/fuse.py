@@ -3,29 +3,35 @@
 import errno
 import itertools
 import os
+import signal
 import stat
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import mfusepy
 
-from ..problems import host_errno
-from .device import HostDevice
+from ..problems import Problem, host_errno
+from .devices import Device
 from .trees import is_plain_name
 
 _UTIME_NOW = (1 << 30) - 1
 _UTIME_OMIT = (1 << 30) - 2
 _NO_ID = 0xFFFFFFFF
+_RENAME_NOREPLACE = 1
+_STOPPED_BY_SIGNAL = 8  # libfuse's exit status.
 
 
 class _Translated:
-    """Takes paths as FUSE gives them, and raises the host's error numbers."""
+    """Takes paths as FUSE gives them, serves only `uid` and root, and raises the host's errors."""
 
-    def __init__(self, inner: Any) -> None:
+    def __init__(self, inner: Any, uid: int) -> None:
         self._inner = inner
+        self._uid = uid
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def call(*args: Any, **options: Any) -> Any:
+            if mfusepy.fuse_get_context()[0] not in (0, self._uid):
+                raise mfusepy.FuseOSError(errno.EACCES)
             raw = [os.fsencode(arg) if isinstance(arg, str) else arg for arg in args]
             try:
                 return getattr(self._inner, name)(*raw, **options)
@@ -38,11 +44,18 @@ class _Translated:
 class Mount(mfusepy.Operations):
     use_ns = True
 
-    def __init__(self, fs: Any, device: HostDevice) -> None:
-        self.fs: Any = _Translated(fs)
+    def __init__(
+        self, fs: Any, device: Device, uid: int, gid: int, on_ready: Callable[[], None]
+    ) -> None:
+        self.fs: Any = _Translated(fs, uid)
         self.device = device
+        self.uid, self.gid = uid, gid
+        self.on_ready = on_ready
         self.files: dict[int, Any] = {}
         self.numbers = itertools.count(1)
+
+    def init(self, path: str) -> None:
+        self.on_ready()
 
     def getattr(self, path: str, fh: int | None = None) -> dict[str, Any]:
         mode, number, _, links, uid, gid, size = self.fs.lstat(path)[:7]
@@ -51,8 +64,8 @@ class Mount(mfusepy.Operations):
             "st_mode": mode,
             "st_ino": number,
             "st_nlink": links,
-            "st_uid": uid or os.getuid(),  # A board knows no users: its files are yours.
-            "st_gid": gid or os.getgid(),
+            "st_uid": uid or self.uid,  # A board knows no users: its files are yours.
+            "st_gid": gid or self.gid,
             "st_size": size,
             "st_blocks": -(-size // 512),
             "st_atime": accessed,
@@ -72,7 +85,7 @@ class Mount(mfusepy.Operations):
 
     def _open(self, path: str, mode: str) -> int:
         number = next(self.numbers)
-        self.files[number] = _Translated(self.fs.open(path, mode=mode))
+        self.files[number] = _Translated(self.fs.open(path, mode=mode), self.uid)
         return number
 
     def open(self, path: str, flags: int) -> int:
@@ -115,7 +128,8 @@ class Mount(mfusepy.Operations):
 
     def fsync(self, path: str, datasync: int, fh: int) -> int:
         self.flush(path, fh)
-        self.device.flush()
+        if self.device.writable:
+            self.device.flush()
         return 0
 
     def release(self, path: str, fh: int) -> int:
@@ -179,15 +193,43 @@ class Mount(mfusepy.Operations):
         return self.fs.removexattr(path, name, follow_symlinks=False) or 0
 
 
-def serve(fs: Any, device: HostDevice, directory: str, readonly: bool) -> None:
+class _Session(mfusepy.FUSE):
+    def rename_fuse_3(self, old: bytes, new: bytes, flags: int) -> int:
+        """mfusepy drops the flags, so that an exchange would replace one file with the other."""
+        if flags & ~_RENAME_NOREPLACE:  # That one the kernel has already seen to.
+            raise mfusepy.FuseOSError(errno.EINVAL)
+        return super().rename_fuse_3(old, new, flags)
+
+
+def _owner() -> tuple[int, int]:
+    """A raw card needs sudo, but its files are for whoever typed that."""
+    ids = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
+    if os.getuid() == 0 and all(number.isdecimal() for number in ids):
+        return int(ids[0]), int(ids[1])
+    return os.getuid(), os.getgid()
+
+
+def serve(
+    fs: Any, device: Device, directory: str, readonly: bool, on_ready: Callable[[], None]
+) -> None:
     """Run until the directory is unmounted, or Ctrl-C."""
-    mfusepy.FUSE(
-        Mount(fs, device),
-        directory,
-        foreground=True,
-        nothreads=True,
-        fsname="leanfs",
-        ro=readonly,
-        use_ino=True,
-        attr_timeout=0,  # Or one name of a file would not show a change made through another.
-    )
+    uid, gid = _owner()
+    for number in (signal.SIGTERM, signal.SIGHUP):  # libfuse unmounts on those that nobody handles.
+        if callable(signal.getsignal(number)):
+            signal.signal(number, signal.SIG_DFL)
+    try:
+        _Session(
+            Mount(fs, device, uid, gid, on_ready),
+            directory,
+            foreground=True,
+            nothreads=True,
+            fsname="leanfs",
+            ro=readonly,
+            allow_other=uid != os.getuid(),  # `_Translated` turns away all but the owner.
+            use_ino=True,
+            attr_timeout=0,  # Or one name of a file would not show a change made through another.
+        )
+    except RuntimeError as fault:
+        if fault.args != (_STOPPED_BY_SIGNAL,):
+            advice = "you must own it, and have access to /dev/fuse"
+            raise Problem(f"FUSE could not mount {directory}: {advice}") from None

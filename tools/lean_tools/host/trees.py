@@ -14,7 +14,7 @@ import pathvalidate
 from lean_mpy.errors import ELOOP, ENOENT, ENOTDIR, EOPNOTSUPP
 
 from ..problems import Problem, about
-from .volumes import volume_of
+from .volumes import is_damage
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ class CardTree:
 
     def _is_damage(self, fault: OSError) -> bool:
         """Passing over it hides nothing: `volumes.opened` reports damage in the end."""
-        return fault is volume_of(self.fs).blocks.last_damage
+        return is_damage(self.fs, fault)
 
     def check_name(self, name: bytes) -> None:
         """The file system refuses what it cannot store."""

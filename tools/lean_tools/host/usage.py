@@ -11,20 +11,19 @@ from lean_mpy.lean.volume import LeanVolume
 from lean_mpy.volume.node import FILE
 
 from ..problems import Problem
-from .volumes import volume_of
+from .volumes import offset_of, volume_of
 
 _CELLS = 64 * 8
 
 
 def facts(fs: Any) -> dict[str, Any]:
     volume = volume_of(fs)
-    disk = volume.cache.disk
     block_size, _, blocks, free = fs.statvfs("/")[:4]
     found = {
         "format": volume.format,
         "label": fs.getlabel(),
         "uuid": volume.uuid.hex(),
-        "offset": disk.first * disk.sector_size,
+        "offset": offset_of(fs),
         "block_size": block_size,
         "blocks": blocks,
         "free_blocks": free,

@@ -1,4 +1,4 @@
-"""Opening whichever format a device holds, with the same code that runs on the board."""
+"""Finding out what a device holds, and opening it with the same code that runs on the board."""
 
 import os
 from collections.abc import Iterator
@@ -6,75 +6,190 @@ from contextlib import contextmanager
 from typing import Any
 
 from lean_mpy import LeanVfs
-from lean_mpy.errors import EINVAL, NoVolume
+from lean_mpy.errors import EINVAL, EIO, NoVolume
 from lean_mpy.ext2 import Ext2Vfs
 from lean_mpy.lany import LanyVfs
 from lean_mpy.lean.whole.identify import describe
 from lean_mpy.platform.clock import Clock
-from lean_mpy.storage.partition import open_disk, select
+from lean_mpy.storage.partition import list_partitions, open_disk, select
 from lean_mpy.vfs.filesystem import Vfs
 
 from ..problems import Problem
-from .device import HostDevice
+from ..terminal import complain, human
+from . import signatures
+from .devices import Device, ReadOnly, connect
+from .resize import resize as resize
 
 FORMATS: dict[str, type[Vfs]] = {"lean": LeanVfs, "ext2": Ext2Vfs, "lany": LanyVfs}
+SECTOR_SIZES = (512, 4096, 2048, 1024)  # The likeliest first.
+_BLANK, _UNKNOWN = "blank sectors", "unknown data"  # As `describe` says them.
 _BUFFER_SIZE = 65536
-_SECTOR_SIZES = (512, 4096, 2048, 1024)
+_FEWEST_SECTORS = 4
+_LARGER_THAN_ANY_CARD = 1 << 47
 
 
-def detect(device: HostDevice, partition: int | None, readonly: bool) -> Any:
-    """An image does not say what sector size its card had, so each is tried."""
-    if not device.size:
-        raise Problem(f"{device.path} is empty")
-    refusals, faults = [], []
-    sizes = (device.sector_size,) if device.raw else _SECTOR_SIZES
-    for size in sizes:
-        device.sector_size = size
-        for kind in FORMATS.values():
-            options = {"verify": True} if kind is LeanVfs else {}
-            fs = kind(device, partition=partition, buffer_size=_BUFFER_SIZE, **options)
-            try:
-                fs.mount(readonly, False)
-                return fs
-            except NoVolume as refusal:
-                refusals.append(refusal.strerror.split(": ", 1)[1])  # type: ignore
-            except OSError as fault:
-                # A pending journal made for another sector size gives EINVAL.
-                if size == sizes[0]:
-                    if fault.errno != EINVAL:
-                        raise
-                    faults.append(fault)
-    if faults:
-        raise faults[0]
-    raise Problem(f"{device.path} holds no volume that leanfs reads: {refusals[0]}")
+@contextmanager
+def open_device(image: str, writable: bool = False, create: bool = False) -> Iterator[Device]:
+    """An image, a compressed one, a raw card or `board:`. It need not hold a volume."""
+    with connect(image, writable, create) as device:
+        if not device.is_card:
+            device.sector_size = max(SECTOR_SIZES, key=lambda size: _evidence(device, size))
+        yield device
+
+
+def _evidence(device: Device, sector_size: int) -> int:
+    """How well an image makes sense with this sector size, which it does not record."""
+    device.sector_size = sector_size
+    if device.size < sector_size * _FEWEST_SECTORS:
+        return -1
+    try:
+        table = list_partitions(open_disk(device))
+    except OSError:
+        return -1  # A GPT can be read with one size only.
+    if not table:
+        return _bare_evidence(device)
+    fits = all((first + count) * sector_size <= device.size for _, _, first, count in table)
+    if not fits and device.writable and sector_size != SECTOR_SIZES[0]:
+        return -1  # It may be cut short, but we will not write on such a guess.
+    return sum(_is_known(device, number) for number, *_ in table)
+
+
+def _bare_evidence(device: Device) -> int:
+    """With no table, the size matters only to a pending journal, which refuses a wrong one."""
+    try:
+        LeanVfs(device).mount(True, False)
+    except OSError as fault:
+        return -1 if fault.errno == EINVAL else 0
+    return 0
+
+
+def _is_known(device: Device, partition: int) -> bool:
+    try:
+        return bool(named_contents(device, partition))
+    except OSError:
+        return False
+
+
+def _disk(device: Device, partition: int | None) -> Any:
+    disk = open_disk(device)
+    if partition:
+        select(disk, partition, (), "")
+    return disk
+
+
+def span(device: Device, partition: int | None) -> range:
+    """The bytes that a partition takes, or the whole device."""
+    if not partition:
+        return range(device.size)
+    disk = _disk(device, partition)
+    return range(disk.first * disk.sector_size, (disk.first + disk.sectors) * disk.sector_size)
+
+
+def named_contents(device: Device, partition: int | None = None) -> str:
+    """What is on a device, in words. "" means nothing that we know, which need not be nothing."""
+    if device.size < device.sector_size * _FEWEST_SECTORS:
+        return ""
+    found = describe(_disk(device, partition))
+    if found in (_BLANK, _UNKNOWN):
+        return signatures.name(device, span(device, partition))
+    return found
+
+
+def _mount(device: Device, partition: int | None, readonly: bool) -> Any:
+    for kind in FORMATS.values():
+        options = {"verify": True} if kind is LeanVfs else {}
+        fs = kind(device, partition=partition, buffer_size=_BUFFER_SIZE, **options)
+        try:
+            fs.mount(readonly, False)
+            return fs
+        except NoVolume:
+            continue
+    found = named_contents(device, partition) or describe(_disk(device, partition))
+    advice = signatures.advice(found)
+    raise Problem(f"{device.path} holds no volume that leanfs reads: found {found}; {advice}")
+
+
+def _mount_cut_short(device: Device, partition: int | None) -> Any:
+    """Mount a volume that runs past the end of its device, or return None if it does not."""
+    end = present = device.size
+    device.pretend_size(_LARGER_THAN_ANY_CARD)
+    try:
+        fs = _mount(device, partition, True)
+        block_size, _, blocks = fs.statvfs("/")[:3]
+        end = offset_of(fs) + -(-blocks * block_size // device.sector_size) * device.sector_size
+    except (OSError, Problem):
+        return None
+    finally:
+        device.pretend_size(max(end, present))
+    return fs if device.missing else None
+
+
+def detect(device: Device, partition: int | None, readonly: bool) -> Any:
+    """Mount whichever format is there."""
+    if device.size < device.sector_size * _FEWEST_SECTORS:
+        state = f"has only {device.size} bytes" if device.size else "is empty"
+        raise Problem(f"{device.path} {state}, so it is not an image of a card")
+    try:
+        return _mount(device, partition, readonly)
+    except OSError as fault:
+        fs = _mount_cut_short(device, partition) if fault.errno == EIO else None
+        if not fs:
+            raise
+    if device.writable:
+        raise ReadOnly(
+            f"{cut_short(device)}, so it is read-only: `leanfs get` copies what is whole"
+        )
+    return fs
+
+
+def cut_short(device: Device) -> str:
+    return f"{device.path} is cut short by {human(device.missing)}"
+
+
+@contextmanager
+def opened(path: str, partition: int | None, writable: bool = False) -> Iterator[Any]:
+    with open_device(path, writable) as device:
+        fs = detect(device, partition, not writable)
+        if device.missing:
+            complain(f"{cut_short(device)}; files that lay there cannot be read")
+        try:
+            yield fs
+            damaged = is_damaged(fs)
+        finally:
+            fs.umount()
+    if damaged:
+        raise Problem(f"{path} is damaged, so something may be missing: run `leanfs fsck` on it")
 
 
 def volume_of(fs: Vfs) -> Any:
     return fs._guard.volume
 
 
-@contextmanager
-def opened(path: str, partition: int | None, writable: bool = False) -> Iterator[Any]:
-    with HostDevice(path, writable) as device:
-        fs = detect(device, partition, not writable)
-        try:
-            yield fs
-            damaged = volume_of(fs).blocks.damaged
-        finally:
-            fs.umount()
-    if damaged:
-        raise Problem(f"{path} is damaged, so something may be missing: check it with fsck")
+def device_of(fs: Vfs) -> Device:
+    return fs._bdev
 
 
-def contents(device: HostDevice, partition: int | None = None) -> str:
-    """What is on a device, in words; "" if it is blank."""
-    if device.size < device.sector_size * 4:
-        return "some data" if device.size else ""
-    disk = open_disk(device)
-    if partition:
-        select(disk, partition, (), "")
-    found = describe(disk)
-    return "" if found == "blank sectors" else found
+def format_of(fs: Vfs) -> str:
+    return volume_of(fs).format
+
+
+def offset_of(fs: Vfs) -> int:
+    disk = volume_of(fs).cache.disk
+    return disk.first * disk.sector_size
+
+
+def is_readonly(fs: Vfs) -> bool:
+    return bool(volume_of(fs).readonly)
+
+
+def is_damaged(fs: Vfs) -> bool:
+    """Whether corruption was met since the mount."""
+    return volume_of(fs).blocks.damaged
+
+
+def is_damage(fs: Vfs, fault: OSError) -> bool:
+    """Whether this error is about corruption, rather than a device that failed."""
+    return fault is volume_of(fs).blocks.last_damage
 
 
 def source_date() -> int | None:

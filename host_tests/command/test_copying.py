@@ -1,0 +1,79 @@
+"""Copying to and from a card."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from lean_ports.image import ImageDevice
+from support import judge, surgery
+from support.command import leanfs, report
+from support.neighbours import save
+
+
+@pytest.mark.parametrize("kind", ["lean", "ext2"])
+def test_a_tree_goes_in_and_comes_out(kind, tree):
+    leanfs("mkfs", "c.img", "--size", "32G", "--type", kind, "--label", "LOG", "--from", "tree")
+    assert os.stat("c.img").st_blocks * 512 < 8 << 20
+    assert report("info", "c.img")["offset"] == 4 << 20 and leanfs("label", "c.img") == "LOG\n"
+    leanfs("get", "c.img", "/", "out")
+    assert subprocess.run(["diff", "-r", "-x", "lost+found", "tree", "out"]).returncode == 0
+    assert os.stat("out/logs/a.csv").st_mtime == 1_500_000_000
+    assert os.readlink("out/latest") == "logs/a.csv" and os.stat("out/twin").st_nlink == 2
+    assert leanfs("cat", "c.img", "/logs/*.csv") == "1,2\n3,4\n"
+    before = {name: os.stat("out/" + name).st_ino for name in ("logs/a.csv", "twin")}
+    Path("a.csv").write_text("5,6\n")
+    leanfs("put", "c.img", "a.c*", "/logs")
+    leanfs("get", "--update", "c.img", "/", "out")
+    assert Path("out/logs/a.csv").read_text() == "5,6\n"
+    assert os.stat("out/twin").st_ino == before["twin"]
+
+
+def test_what_can_be_copied_is(tree):
+    leanfs("mkfs", "small.img", "--size", "128K")
+    said = leanfs("put", "-v", "small.img", "tree/logs/deep/*", "tree/twin", "/", status=1)
+    assert said.startswith("/twin\n") and "ünï.bin: not copied: No space" in said
+    leanfs("mkfs", "c.img", "--size", "2M", "--from", "tree")
+    number = report("stat", "c.img", "/logs/a.csv")["inode"]
+    with ImageDevice("c.img") as device:
+        device.writeblocks(number, bytes(512))
+    assert "a.csv: not copied: damaged" in leanfs("get", "c.img", "/logs/*.csv", "out", status=1)
+    assert os.listdir("out") == ["b.csv"]
+    assert leanfs("cat", "c.img", "/logs/*.csv", status=1).startswith("3,4\n")
+
+
+def test_get_follows_a_named_link_and_spares_special_files(tree):
+    os.chmod("tree/twin", 0o444)
+    leanfs("mkfs", "c.img", "--size", "2M", "--from", "tree")
+    os.mkfifo("pipe")
+    os.symlink("pipe", "to-pipe")
+    os.symlink("file", "to-file")
+    for name in ("pipe", "to-pipe"):
+        assert "in the way" in leanfs("get", "c.img", "/twin", name, status=1)
+        assert Path(name).is_fifo()
+    leanfs("get", "c.img", "/twin", "to-file")
+    assert Path("file").read_text() == "3,4\n" and os.stat("file").st_mode & 0o777 == 0o444
+
+
+def test_names_from_a_card_are_untrusted():
+    patient = surgery.populated()
+    fs = judge.mounted(patient.card)
+    fs.symlink("../outside", "/escape1")
+    for name in ("/escape2", "/e/up"):
+        fs.mkdir(name)
+    for name in ("/escape2/evil", "/..-evil", "/bell\x1b[2J", "/same1", "/same2"):
+        fs.open(name, "w").write("evil")
+    fs.umount()
+    for old, new in ((b"escape2", b"escape1"), (b"..-evil", b"../evil"), (b"same2", b"same1")):
+        patient.card.sectors = {n: s.replace(old, new) for n, s in patient.card.sectors.items()}
+    save(patient.card, "c.img")
+    os.makedirs("out")
+    os.makedirs("outside")
+    os.symlink("../outside", "out/d")
+    os.symlink("../outside/a", "out/a")
+    said = leanfs("get", "c.img", "/", "out", status=1)
+    assert os.listdir("outside") == [] and sorted(os.listdir()) == ["c.img", "out", "outside"]
+    assert all(f"{name}: not copied" in said for name in ("../evil", "/same1", "/escape1", "/d"))
+    assert Path("out/a").read_bytes() == patient.was.files["/a"].data
+    assert "bell\\x1b[2J" in leanfs("ls", "c.img")
