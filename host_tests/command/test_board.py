@@ -1,0 +1,253 @@
+"""`board:`, against real MicroPython on a pty."""
+
+import os
+import pty
+import random
+import signal
+import subprocess
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from lean_ports.image import ImageDevice
+from lean_tools.host.board import link, repl, server
+from lean_tools.host.volumes import open_device, opened
+from lean_tools.problems import Problem
+from support.command import LEANFS, leanfs, report, sound
+from support.pty_board import PtyBoard
+
+DATA = random.Random(1).randbytes(300_000)
+LOGGER = """
+from lean_logger import Logger
+from sd_pins import open_card
+def sample():
+    print("sampled")
+    return "1"
+Logger(open_card, "time,one").run(sample, 0.05)
+"""
+
+
+@pytest.fixture
+def card():
+    Path("files").mkdir()
+    Path("files/data.bin").write_bytes(DATA)
+    leanfs("mkfs", "card.img", "--size", "4M", "--from", "files")
+    return "card.img"
+
+
+def logs_again(board, boots):
+    board.wait_for(lambda: board.boots > boots)
+    board.console = b""
+    board.wait_for(lambda: board.console.count(b"sampled") > 1)
+
+
+def test_from_a_blank_card_to_a_csv():
+    ImageDevice("card.img", 32 << 30).close()
+    with PtyBoard("flash", "card.img", LOGGER) as board:
+        assert "(32.0 GiB) holds nothing that" in leanfs("mkfs", board.name, status=1)
+        assert os.stat("card.img").st_blocks < 64
+        board.sent = 0
+        assert "LEAN 1.0, 32.0 GiB" in leanfs("mkfs", "--force", board.name)
+        assert board.sent < 400_000  # Its bitmaps alone are 8 MiB.
+        logs_again(board, 2)
+        leanfs("get", board.name, "/logs", "out", "--update")
+        (log,) = Path("out/logs").iterdir()
+        before = log.read_text()
+        assert before.startswith("time,one\n") and before.endswith(",1\n")
+        logs_again(board, 3)
+        leanfs("get", board.name, "/logs", "out", "--update")
+        after = "".join(log.read_text() for log in sorted(Path("out/logs").iterdir()))
+        assert after.startswith(before) and len(after) > len(before)
+
+
+def test_the_everyday_commands(card):
+    with PtyBoard("flash", card) as board:
+        Path("every-byte").write_bytes(bytes(range(256)) * 99)
+        leanfs("put", board.name, "every-byte", "/")
+        assert leanfs("ls", board.name) == "data.bin\nevery-byte\n"
+        leanfs("get", board.name, "/data.bin", "out")
+        assert "clean" in leanfs("fsck", board.name)
+    assert Path("out").read_bytes() == DATA
+    assert sound(card).files["/every-byte"].data == bytes(range(256)) * 99
+
+
+def test_what_a_program_left_unflushed_is_kept(card):
+    program = """
+import os, time, sd_pins
+from lean_mpy import LeanVfs
+os.mount(LeanVfs(sd_pins.open_card()), "/sd")
+file = open("/sd/notes", "a")
+file.write("never flushed")
+print("written")
+while True:
+    time.sleep(0.05)
+"""
+    with PtyBoard("flash", card, program) as board:
+        assert leanfs("cat", board.name, "/notes") == "never flushed"
+
+
+def test_the_logger_is_stopped_cleanly(card):
+    with PtyBoard("flash", card, LOGGER) as board:
+        board.wait_for(lambda: board.console.count(b"sampled") > 2)
+        facts = report("info", board.name)
+    assert facts["clean"] and facts["journal"] != "pending"
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_copy_restarts_the_logger(card, stop):
+    with PtyBoard("flash", card, LOGGER) as board:
+
+        def interrupt(data):
+            if board.sent > 100_000:
+                board.to_board = lambda data: data
+                command.send_signal(stop)
+            return data
+
+        board.to_board = interrupt
+        command = subprocess.Popen([LEANFS, "put", board.name, "files/data.bin", "/copy"])
+        assert command.wait() == 130
+        logs_again(board, 1)
+    assert leanfs("ls", card) == "data.bin\nlogs\n" and "clean" in leanfs("fsck", card)
+
+
+@pytest.mark.parametrize("after", [1, 40_000, 150_000, 314_000])
+def test_a_pulled_cable_is_a_power_cut(card, after):
+    Path("new").write_bytes(DATA[::-1])
+    with PtyBoard("flash", card) as board:
+
+        def pull(data):
+            if board.sent + len(data) > after:
+                board.unplug()
+            return data[: after - board.sent]
+
+        board.to_board = pull
+        said = leanfs("put", board.name, "new", "/data.bin", status=1)
+    assert "check the cable" in said and said.count("\n") == 1
+    assert "clean" in leanfs("fsck", card)
+    leanfs("get", card, "/data.bin", "out")
+    assert Path("out").read_bytes() in (DATA, DATA[::-1])
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """The board gives up on its host after a second and a half."""
+    from lean_tools.host.board import card
+
+    program = card._server_program() + "\nABANDONED_MS = 1500"
+    monkeypatch.setattr(card, "_server_program", lambda: program)
+    monkeypatch.setattr(link, "_HEARTBEAT_SECONDS", 0.1)
+
+
+def test_a_board_waits_for_an_idle_host_but_not_for_a_lost_one(card, impatient):
+    with PtyBoard("flash", card, LOGGER) as board, open_device(board.name) as device:
+        time.sleep(3)
+        device.readblocks(0, bytearray(512))
+        assert board.boots == 1
+        board.to_board = lambda data: board.unplug() or data[:5]  # In the middle of a request.
+        logs_again(board, 1)
+        with pytest.raises(OSError, match="lost the board"):
+            device.readblocks(0, bytearray(512))
+
+
+def test_a_killed_command_does_not_lock_out_the_next(card):
+    with PtyBoard("flash", card) as board:
+        board.to_board = lambda data: (board.sent > 50_000 and command.kill()) or data
+        command = subprocess.Popen([LEANFS, "put", board.name, "files/data.bin", "/copy"])
+        assert command.wait() == -signal.SIGKILL
+        board.to_board = lambda data: data
+        assert "clean" in leanfs("fsck", board.name)
+
+
+def test_a_noisy_line_is_retried(card, monkeypatch):
+    monkeypatch.setattr(link, "_GAP_SECONDS", 0.1)
+    chance, spoiled = random.Random(2), []
+
+    def noise(data):
+        if len(data) < 600 or chance.random() > len(data) / 40_000:
+            return data
+        at = chance.randrange(32, len(data) - 1)
+        spoiled.append(at)
+        return data[:at] + chance.choice([b"", b"\xaa", b"\xaa\xaa"]) + data[at + 1 :]
+
+    with PtyBoard("flash", card) as board, opened(board.name, None, writable=True) as fs:
+        board.to_host = noise
+        assert fs.open("/data.bin", "rb").read() == DATA
+        on_the_way_up = len(spoiled)
+        board.to_board = noise
+        with fs.open("/copy", "wb") as file:
+            file.write(DATA)
+    assert 0 < on_the_way_up < len(spoiled) and sound(card).files["/copy"].data == DATA
+
+
+def test_a_failure_that_the_card_reports_once_survives_a_retry(card):
+    with PtyBoard("flash", card) as board:
+        with open(board.flash / "sd_pins.py", "a") as pins:
+            pins.write("""
+sync, faults = ImageDevice.ioctl, [OSError(5, "lost a write")]
+def ioctl(self, op, arg):
+    if op == 3 and faults:
+        raise faults.pop()
+    return sync(self, op, arg)
+ImageDevice.ioctl = ioctl
+""")
+
+        def garble_the_report(data):
+            if b"lost" in data:
+                board.to_host = lambda data: data
+            return data.replace(b"lost", b"LOST")
+
+        with open_device(board.name, writable=True) as device:
+            board.to_host = garble_the_report
+            with pytest.raises(OSError, match="the card failed.*lost a write"):
+                device.flush()
+
+
+def test_a_request_holds_nothing_that_a_repl_would_act_on():
+    frame = link._frame(bytes(range(256)))
+    assert not set(frame) & set(b"\x01\x02\x03\x04\x05\r\n") and frame.count(server.END) == 2
+
+
+def test_errors_name_the_next_step(card):
+    assert "no such port" in leanfs("ls", "board:missing", status=1)
+    with PtyBoard("flash", "no-card.img") as board:
+        assert f"say {board.name}" in leanfs("ls", board.port, status=1)
+        assert "check the wiring" in leanfs("ls", board.name, status=1)
+        (board.flash / "sd_pins.py").unlink()
+        assert "run `leanfs deploy`" in leanfs("ls", board.name, status=1)
+        board.wait_for(lambda: board.boots == 3)
+    with PtyBoard("other", card) as board, open_device(board.name):
+        assert "another program has it open" in leanfs("ls", board.name, status=1)
+
+
+def test_a_port_with_no_micropython(monkeypatch):
+    monkeypatch.setattr(repl, "_STOP_SECONDS", 0)
+    ours, theirs = pty.openpty()
+    with (
+        pytest.raises(Problem, match="does not answer"),
+        open_device(f"board:{os.ttyname(theirs)}"),
+    ):
+        pass
+    os.close(ours)
+    os.close(theirs)
+
+
+def test_the_one_connected_board_is_found(monkeypatch):
+    from serial.tools.list_ports_common import ListPortInfo
+
+    def connect(**vendors):
+        ports = [ListPortInfo(name, skip_link_detection=True) for name in vendors]
+        for port in ports:
+            port.vid, port.serial_number = vendors[port.device], port.device.upper()
+        monkeypatch.setattr(repl, "list_ports", SimpleNamespace(comports=lambda: ports))
+
+    connect(uart=None, a=0x2E8A)
+    assert repl.find_port("") == "a"
+    connect(a=0x2E8A, b=0x303A)
+    assert repl.find_port("id:B") == "b"
+    with pytest.raises(Problem, match="board:a or board:b"):
+        repl.find_port("")
+    connect(uart=None)
+    with pytest.raises(Problem, match="no board found"):
+        repl.find_port("")

@@ -1,0 +1,1 @@
+"""A connected board as a card reader."""
