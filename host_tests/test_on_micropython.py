@@ -15,7 +15,8 @@ HERE = Path(__file__).parent
 WASM = HERE.parent / "build/node_modules/@micropython/micropython-webassembly-pyscript"
 
 RUNS = [
-    *[("unix", m, "lean") for m in ("devices", "native", "sd_driver", "sd_quirks", "cuts")],
+    *[("unix", m, "lean") for m in ("devices", "native", "cuts", "capacity")],
+    *[("unix", m, "lean") for m in ("sd_driver", "sd_quirks")],
     *[
         ("unix", m, f)
         for m in ("files", "names", "features")
