@@ -16,7 +16,7 @@ WASM = HERE.parent / "build/node_modules/@micropython/micropython-webassembly-py
 
 RUNS = [
     *[("unix", m, "lean") for m in ("devices", "native", "cuts", "capacity")],
-    *[("unix", m, "lean") for m in ("sd_driver", "sd_quirks")],
+    *[("unix", m, "lean") for m in ("sd_driver", "sd_quirks", "esp32_port")],
     *[
         ("unix", m, f)
         for m in ("files", "names", "features")
