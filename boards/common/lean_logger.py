@@ -14,6 +14,30 @@ if TYPE_CHECKING:
 _ENOENT = 2
 _EIO = 5
 _ENOSPC = 28
+_TICKS_MASK = 0x3FFFFFFF
+_TAKE_BACK_TRIES = 3
+
+
+def timestamp() -> str:
+    return "%04d-%02d-%02d %02d:%02d:%02d" % time.localtime()[:6]
+
+
+class Beat:
+    """A steady period of up to 12 days. The time that work takes does not add to it."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_us = round(period_s * 1_000_000)
+        self._late_us = 0  # Since the beat that was last waited for. Before it, negative.
+        self._read_at = time.ticks_ms()
+
+    def ms_to_next(self) -> int:
+        """How long to sleep. Beats that have gone by are skipped, not made up for."""
+        if self._period_us <= 0:
+            return 0
+        before, self._read_at = self._read_at, time.ticks_ms()
+        self._late_us += ((self._read_at - before) & _TICKS_MASK) * 1000  # type: ignore
+        self._late_us -= (max(self._late_us, 0) // self._period_us + 1) * self._period_us
+        return -self._late_us // 1000
 
 
 class Logger:
@@ -42,6 +66,9 @@ class Logger:
         self.mounted = False
         self.file: Any = None
         self.name = ""
+        # The file, offset and text of a write that failed, of which any part may be on the card.
+        self._doubtful: tuple[str, int, str] | None = None
+        self._take_back_tries = 0
 
     def log(self, row: str) -> bool:
         """Returns whether the row is on the card. If not, it waits in memory for the next call."""
@@ -54,28 +81,62 @@ class Logger:
             return True
         except OSError as fault:
             print("logger: %s; %d rows wait, %d dropped" % (fault, len(self.waiting), self.dropped))
-            self._let_go()
+            self.close()
             return False
 
     def run(self, sample: "Callable[[], str]", period_s: float = 1) -> None:
+        """Log the time and a sample once a period, for ever."""
+        beat = Beat(period_s)
         try:
             while True:
-                self.log("%04d-%02d-%02d %02d:%02d:%02d," % time.localtime()[:6] + sample())
-                time.sleep(period_s)
+                self.log(timestamp() + "," + sample())
+                time.sleep_ms(beat.ms_to_next())
         finally:
-            self._let_go()
+            self.close()
+
+    def close(self) -> None:
+        """Unmount the card, as before a deep sleep. The next `log` mounts it again."""
+        self.file = None
+        if self.mounted:
+            self.mounted = False
+            try:
+                os.umount(self.mount)
+            except OSError as fault:
+                print("logger: left without unmounting:", fault)
 
     def _write_waiting(self) -> None:
         if not self.mounted:
             os.mount(LeanVfs(self.open_card()), self.mount)
             self.mounted = True
+        if self._doubtful:
+            self._take_back(*self._doubtful)
         day = "%04d-%02d-%02d.csv" % time.localtime()[:3]
         if not self.file or not self.name.endswith(day):
             self._open(day)
         self._make_room(day)
-        self.file.write(("" if self.file.tell() else self.header + "\n") + "".join(self.waiting))
+        start = self.file.tell()
+        text = ("" if start else self.header + "\n") + "".join(self.waiting)
+        self._doubtful, self._take_back_tries = (self.name, start, text), _TAKE_BACK_TRIES
+        self.file.write(text)
         self.file.flush()
-        self.waiting = []
+        self.waiting, self._doubtful = [], None
+
+    def _take_back(self, name: str, start: int, text: str) -> None:
+        """Remove what a failed write left on the card, since its rows are written again."""
+        try:
+            with open(self.folder + "/" + name, "r+b") as file:
+                file.seek(start)
+                sent = text.encode()
+                arrived = file.read(len(sent) + 1)
+                if arrived and sent.startswith(arrived):  # Anything else is not ours to remove.
+                    file.truncate(start)
+        except OSError as fault:
+            if fault.errno != _ENOENT:
+                self._take_back_tries -= 1
+                if self._take_back_tries:
+                    raise
+                print("logger: rows at the end of %s may appear twice: %s" % (name, fault))
+        self._doubtful = None
 
     def _ends(self, after: str = "") -> "tuple[str, str]":
         """The oldest and the newest log. Other files in the folder are not ours to delete."""
@@ -135,12 +196,3 @@ class Logger:
                 self._open(day, True)
             if free > total * self.keep_free or not self._remove_oldest():
                 return
-
-    def _let_go(self) -> None:
-        self.file = None
-        if self.mounted:
-            self.mounted = False
-            try:
-                os.umount(self.mount)
-            except OSError as fault:
-                print("logger: left without unmounting:", fault)

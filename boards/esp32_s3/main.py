@@ -1,9 +1,7 @@
 """Logs the voltage on GPIO4 once a second."""
 
 from lean_logger import Logger
-from machine import ADC, Pin
+from lean_sensors import microvolts
 from sd_pins import open_card
 
-sensor = ADC(Pin(4))
-
-Logger(open_card, "time,microvolts").run(lambda: str(sensor.read_uv()))
+Logger(open_card, "time,microvolts").run(lambda: microvolts(4))
