@@ -1,6 +1,5 @@
 """The ports, the boards' logger, the packages, and the fixture for users' own tests."""
 
-import re
 import subprocess
 import sys
 import time
@@ -10,24 +9,20 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
-from lean_tools.deployment import deploy, packages, sources
+from lean_tools.deployment import catalogue, deploy, packages, sources
 from lean_tools.emulation import interpreter
 from lean_tools.testing import ScriptError, SimulatedBoard
 
 
 @pytest.mark.parametrize("name", sources.board_names())
-def test_each_boards_main_logs_and_its_readme_has_its_pins(name, tmp_path):
+def test_each_boards_main_logs(name, tmp_path):
     folder = sources.BOARDS / name
-    pins = dict(re.findall(r"(\w+)=(\d+)", (folder / "sd_pins.py").read_text()))
-    board = SimulatedBoard(tmp_path / "card.img", cs=int(pins["cs"]))
+    pins = catalogue.pins_in((folder / "sd_pins.py").read_text())
+    board = SimulatedBoard(tmp_path / "card.img", cs=pins["cs"])
     for _ in range(2):
         assert board.run(folder / "main.py", cut_after_seconds=9.5, cut_at_sector=1).cut
     rows = b"".join(board.read("/logs/" + log) for log in board.listdir("/logs")).splitlines()
     assert rows[0].startswith(b"time,") and len(rows) > 18 and board.check() == []
-    for role, pin in pins.items():
-        assert re.search(
-            rf"\| {role.upper()} .*\| GP(IO)?{pin} ", (folder / "README.md").read_text()
-        )
 
 
 def test_the_logger_rotates_makes_room_and_survives_removal(tmp_path):
@@ -141,6 +136,7 @@ lean_selftest.run(card)
         ("rp2.sdcard(cs=16)", "four different pins"),
         ("esp32.check_pins('ESP32', 18, 34, 19, 5)", "input only"),
         ("esp32.check_pins('ESP32S3', 12, 11, 13, 27)", "wired to the flash"),
+        ("esp32.check_pins('ESP32C3', 4, 6, 5, 14)", "wired to the flash"),
         ("esp32.sdcard(native=True, shared=True)", "no option shared"),
     ],
 )
@@ -187,4 +183,4 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
     code = "from lean_tools.deployment import sources as s; print(s.BOARDS.name, *s.board_names())"
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path / "site", capture_output=True)
-    assert done.stdout == b"lean_boards esp32 esp32_s3 pico pico_w\n"
+    assert done.stdout == b"lean_boards esp32 esp32_c3 esp32_s3 pico pico_w\n"

@@ -1,4 +1,4 @@
-"""How the card is wired to a Raspberry Pi Pico. Edit this if yours differs."""
+"""How the card is wired to a Raspberry Pi Pico or Pico 2. Edit this if yours differs."""
 
 from lean_ports import rp2
 

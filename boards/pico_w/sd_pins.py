@@ -1,4 +1,4 @@
-"""How the card is wired to a Raspberry Pi Pico W. Edit this if yours differs."""
+"""How the card is wired to a Raspberry Pi Pico W or Pico 2 W. Edit this if yours differs."""
 
 from lean_ports import rp2
 

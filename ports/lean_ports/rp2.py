@@ -1,7 +1,5 @@
 """An SD card on an RP2040 or RP2350, in one call."""
 
-from machine import SPI, Pin
-
 from .sdspi import SDCard
 
 TYPE_CHECKING = False
@@ -33,6 +31,8 @@ def bus_for(sck: int, mosi: int, miso: int, cs: int) -> int:
 
 def sdcard(sck: int = 18, mosi: int = 19, miso: int = 16, cs: int = 17, **options: "Any") -> SDCard:
     """Pins are GPIO numbers. Other options go to `SDCard`."""
+    from machine import SPI, Pin  # Not above, so that `leanfs deploy` can check pins on a PC.
+
     bus = bus_for(sck, mosi, miso, cs)
     select = Pin(cs, Pin.OUT, value=1)
     # The pull-up makes an empty socket read as "no card" rather than as noise.

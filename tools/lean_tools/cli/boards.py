@@ -4,26 +4,48 @@ from pathlib import Path
 
 import click
 
+from ..deployment import catalogue, sources
 from ..deployment import deploy as deployment
-from ..deployment import sources
 from ..emulation.demo import demo as run_demo
 from ..problems import Problem
 from ..testing import ScriptError
 from .common import command, say
 
 port_option = click.option("--port", default="auto", help="As for `mpremote connect`.")
-
-
-@command("deploy --board pico --port /dev/ttyACM0", image=False)
-@click.option("--board", type=click.Choice(sources.board_names()), required=True)
-@port_option
-@click.option(
+with_option = click.option(
     "--with", "optional", type=click.Choice(sources.OPTIONAL), multiple=True, help="Another format."
 )
+_BOARD = click.Choice(sorted(catalogue.MODELS))
+_GPIO = click.IntRange(0)
+
+
+@command("deploy --cs 13", image=False)
+@click.option("--board", type=_BOARD, help="If it is left out, the board is asked.")
+@port_option
+@with_option
+@click.option("--sck", type=_GPIO, metavar="GPIO", help="The card's clock pin.")
+@click.option("--mosi", type=_GPIO, metavar="GPIO", help="The pin for data to the card.")
+@click.option("--miso", type=_GPIO, metavar="GPIO", help="The pin for data from the card.")
+@click.option("--cs", type=_GPIO, metavar="GPIO", help="The card's chip select pin.")
 @click.option("--overwrite", is_flag=True, help="Replace the board's main.py and sd_pins.py.")
-def deploy(board: str, port: str, optional: tuple[str, ...], overwrite: bool) -> None:
-    """Compile lean-mpy for the connected board, and copy it there with a logger."""
-    deployment.deploy(board, port, optional, overwrite, say)
+def deploy(
+    board: str | None, port: str, optional: tuple[str, ...], overwrite: bool, **pins: int | None
+) -> None:
+    """Compile lean-mpy for the connected board, and copy it there with a logger.
+
+    A pin that is left out is the usual one for the board.
+    """
+    given = {role: pin for role, pin in pins.items() if pin is not None}
+    deployment.deploy(board, port, optional, overwrite, say, given)
+
+
+@command("bundle --board pico lib", image=False)
+@click.argument("out", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--board", type=_BOARD, required=True)
+@with_option
+def bundle(out: Path, board: str, optional: tuple[str, ...]) -> None:
+    """Write into the folder OUT what `deploy` would put in a board's /lib."""
+    say(f"Wrote {deployment.bundle(board, out, optional)} modules in {out}")
 
 
 @command("selftest --port /dev/ttyACM0", image=False)
