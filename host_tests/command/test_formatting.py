@@ -10,6 +10,8 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
+from lean_tools.host.signatures import is_blank
+from lean_tools.host.volumes import open_device
 from support.command import LEANFS, leanfs, report, sound
 from support.neighbours import lean_0_2, save
 
@@ -97,3 +99,28 @@ def test_convert(tree):
         leanfs("convert", "-f", source, "new.img")
         assert sound("new.img").files[path].data == data and Path(source).read_bytes() == before
     assert "hidden" not in leanfs("ls", "new.img") and "hidden" in leanfs("ls", "-a", "new.img")
+
+
+@pytest.mark.parametrize("fill", [b"\0", b"\xff"])
+def test_one_byte_anywhere_is_not_blank(fill):
+    size = (3 << 20) + 100
+    for offset in (None, 0, 2048, 32768, (2 << 20) + 7, size - 1):
+        with open("c.img", "wb") as file:
+            file.truncate(size)
+            file.write(fill * size if any(fill) else b"")
+            if offset is not None:
+                file.seek(offset)
+                file.write(b"x")
+        with open_device("c.img") as device:
+            assert is_blank(device, range(size), lambda *_: None) == (offset is None)
+
+
+def test_mkfs_asks_about_data_far_into_an_image():
+    ImageDevice("c.img", 32 << 30).close()
+    for offset, data, words in ((20 << 30, b"x", "unknown data"), (0x8001, b"CD001", "ISO 9660")):
+        with open("c.img", "r+b") as file:
+            file.seek(offset)
+            file.write(data)
+        before = os.stat("c.img").st_mtime_ns
+        assert f"holds {words}: use --force" in leanfs("mkfs", "c.img", status=1)
+        assert os.stat("c.img").st_mtime_ns == before

@@ -1,53 +1,122 @@
 """The FUSE mount."""
 
+import ctypes
+import errno
+import gzip
 import os
 import shutil
+import signal
 import subprocess
 import sys
-import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from support.command import LEANFS, leanfs, sound
+from support.pty_board import PtyBoard
 
-
-@pytest.mark.skipif(
+pytestmark = pytest.mark.skipif(
     not (shutil.which("fusermount3") and os.access("/dev/fuse", os.W_OK)),
     reason="FUSE needs fuse3 and access to /dev/fuse",
 )
+
+AT_FDCWD, RENAME_NOREPLACE, RENAME_EXCHANGE = -100, 1, 2
+
+
+@contextmanager
+def mounted(image, *options, stop=None, **env):
+    """Yields what the command said until it was ready."""
+    os.makedirs("mnt", exist_ok=True)
+    server = subprocess.Popen(
+        [LEANFS, "mount", *options, image, "mnt"],
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | env,
+    )
+    try:
+        said = ""
+        while "Press Ctrl-C" not in said:
+            if not (line := server.stderr.readline()):
+                assert "FUSE could not mount" in said, said
+                pytest.skip(said)
+            said += line
+        assert os.path.ismount("mnt")
+        yield said
+        if stop:
+            server.send_signal(stop)
+            server.wait(30)
+            assert not os.path.ismount("mnt")
+    finally:
+        subprocess.run(["fusermount3", "-uq", "mnt"])
+    assert (server.communicate(timeout=30)[1], server.returncode) == ("", 0)
+
+
+def shell(script):
+    subprocess.run(["bash", "-ec", script], check=True)
+
+
 @pytest.mark.parametrize("kind", ["lean", "ext2"])
-def test_fuse(kind, tree):
+def test_everyday_programs(kind, tree):
     leanfs("mkfs", "c.img", "--size", "32M", "--type", kind)
-    os.mkdir("mnt")
-
-    def while_mounted(script, *options):
-        server = subprocess.Popen(
-            [LEANFS, "mount", *options, "c.img", "mnt"], stderr=subprocess.PIPE
-        )
-        try:
-            while not os.path.ismount("mnt"):
-                if server.poll() is not None:
-                    said = server.stderr.read().decode()
-                    assert "FUSE could not mount" in said, said
-                    pytest.skip(said)
-                time.sleep(0.05)
-            subprocess.run(["bash", "-ec", script], check=True)
-        finally:
-            subprocess.run(["fusermount3", "-uq", "mnt"])
-        said = server.communicate(timeout=30)[1]
-        assert b"is mounted" in said and said.count(b"\n") == 1 and server.returncode == 0
-
     attribute = f"{sys.executable} -c \"import os; os.setxattr('twin', 'user.a', b'1')\""
-    while_mounted(
-        f"""cp -a tree mnt/copy; tar c tree | tar x -C mnt; cd mnt/copy
-        {attribute if kind == "lean" else ""}
-        touch -a logs/a.csv; touch logs/b.csv; test logs/b.csv -nt logs/a.csv
-        git init -q; git add .; git -c user.name=t -c user.email=t@example.com commit -qm one
-        git fsck --no-progress; test -z "$(git status --porcelain)"
-        diff -r -x .git . ../../tree; diff -r ../tree ../../tree"""
-    )
-    while_mounted(
-        "test $(stat -c %Y mnt/copy/logs/a.csv) = 1500000000; ! touch mnt/x", "--read-only"
-    )
+    with mounted("c.img"):
+        shell(
+            f"""cp -a tree mnt/copy; tar c tree | tar x -C mnt; cd mnt/copy
+            {attribute if kind == "lean" else ""}
+            touch -a logs/a.csv; touch logs/b.csv; test logs/b.csv -nt logs/a.csv
+            git init -q; git add .; git -c user.name=t -c user.email=t@example.com commit -qm one
+            git fsck --no-progress; test -z "$(git status --porcelain)"
+            diff -r -x .git . ../../tree; diff -r ../tree ../../tree"""
+        )
+    with mounted("c.img", "--read-only", stop=signal.SIGTERM):
+        shell("test $(stat -c %Y mnt/copy/logs/a.csv) = 1500000000; ! touch mnt/x")
     if kind == "lean":
         assert sound("c.img").files["/copy/logs/b.csv"].xattrs == {"user.a": b"1"}
+
+
+def test_an_exchange_is_refused_and_loses_nothing():
+    def rename(old, new, flags):
+        failed = ctypes.CDLL(None, use_errno=True).renameat2(AT_FDCWD, old, AT_FDCWD, new, flags)
+        return failed and ctypes.get_errno()
+
+    leanfs("mkfs", "c.img", "--size", "1M")
+    with mounted("c.img"):
+        shell("echo a > mnt/a; echo b > mnt/b")
+        assert rename(b"mnt/a", b"mnt/b", RENAME_EXCHANGE) == errno.EINVAL
+        assert rename(b"mnt/a", b"mnt/b", RENAME_NOREPLACE) == errno.EEXIST
+        assert rename(b"mnt/a", b"mnt/c", RENAME_NOREPLACE) == 0
+    files = sound("c.img").files
+    assert {path: files[path].data for path in files} == {"/c": b"a\n", "/b": b"b\n"}
+
+
+@pytest.mark.skipif(os.getuid(), reason="only root can mount for another user")
+def test_a_mount_under_sudo_belongs_to_that_user_alone():
+    def run_as(uid, script):
+        done = subprocess.run(["sh", "-ec", script], user=uid, group=uid, capture_output=True)
+        return (done.stdout + done.stderr).decode()
+
+    leanfs("mkfs", "c.img", "--size", "1M")
+    os.chmod(".", 0o755)
+    with mounted("c.img", SUDO_UID="4001", SUDO_GID="4002"):
+        assert run_as(4001, "echo 1 > mnt/a; cat mnt/a; stat -c %u:%g mnt/a") == "1\n4001:4002\n"
+        for script in ("cat mnt/a", "rm -f mnt/a", "ls mnt", "touch mnt/b"):
+            assert "Permission denied" in run_as(4003, script)
+    assert list(sound("c.img").files) == ["/a"]
+
+
+def test_what_cannot_be_written_is_mounted_read_only(tree):
+    leanfs("mkfs", "c.img", "--size", "1M", "--from", "tree")
+    Path("c.gz").write_bytes(gzip.compress(Path("c.img").read_bytes()))
+    with mounted("c.gz") as said:
+        assert "c.gz is mounted read-only on mnt" in said
+        shell("diff -r tree mnt; ! touch mnt/x")
+
+
+def test_a_board_is_mounted_until_ctrl_c(tree):
+    leanfs("mkfs", "c.img", "--size", "1M")
+    with PtyBoard("flash", "c.img") as board:
+        with mounted(board.name, stop=signal.SIGINT):
+            shell("cp tree/twin mnt; cmp tree/twin mnt/twin")
+        board.wait_for(lambda: board.boots == 2)
+    assert sound("c.img").files["/twin"].data == b"3,4\n"

@@ -105,8 +105,12 @@ def _mount(device: Device, partition: int | None, readonly: bool) -> Any:
         except NoVolume:
             continue
     found = named_contents(device, partition) or describe(_disk(device, partition))
+    raise _no_volume(device, found)
+
+
+def _no_volume(device: Device, found: str) -> Problem:
     advice = signatures.advice(found)
-    raise Problem(f"{device.path} holds no volume that leanfs reads: found {found}; {advice}")
+    return Problem(f"{device.path} holds no volume that leanfs reads: found {found}; {advice}")
 
 
 def _mount_cut_short(device: Device, partition: int | None) -> Any:
@@ -132,8 +136,12 @@ def detect(device: Device, partition: int | None, readonly: bool) -> Any:
     try:
         return _mount(device, partition, readonly)
     except OSError as fault:
-        fs = _mount_cut_short(device, partition) if fault.errno == EIO else None
-        if not fs:
+        if fault.errno != EIO:
+            raise
+        if not (fs := _mount_cut_short(device, partition)):
+            # An image inside an archive shows through, as a volume whose parts are out of place.
+            if wrapper := signatures.name(device, span(device, None)):
+                raise _no_volume(device, wrapper) from None
             raise
     if device.writable:
         raise ReadOnly(
