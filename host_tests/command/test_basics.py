@@ -4,6 +4,8 @@ import os
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from lean_ports.image import ImageDevice
 from lean_tools.cli import leanfs as group
 from lean_tools.host.volumes import open_device
@@ -52,6 +54,10 @@ def test_errors_are_one_line_and_change_nothing():
         ("reads: found unknown data", 1, ("ls", "junk")),
         ("found unknown data", 8, ("fsck", "junk")),
         ("No such file", 1, ("ls", "none.img")),
+        ("Missing argument DEST: say where /log.csv goes", 2, ("get", "c.img", "/log.csv")),
+        ("Missing argument PATH: say where junk goes", 2, ("put", "c.img", "junk")),
+        ("did you mean 32M?", 1, ("mkfs", "new.img", "--size", "32")),
+        ("is a directory, not an image", 1, ("ls", ".")),
         ("the image itself", 1, ("put", "c.img", "c.img", "/")),
     ):
         said = leanfs(*args, status=status)
@@ -96,3 +102,12 @@ def test_fsck_exit_codes():
 def test_demo():
     assert "All 200 flushed rows are there" in leanfs("demo")
     assert len(Path("lean-demo/log.csv").read_text().splitlines()) == 200
+
+
+@pytest.mark.parametrize(
+    ("module", "words", "extra"),
+    [("mfusepy", ("mount", "c.img", "."), "fuse"), ("mpremote", ("ls", "board:none"), "deploy")],
+)
+def test_a_missing_extra_comes_with_its_pip_command(module, words, extra):
+    Path(f"{module}.py").write_text("raise ModuleNotFoundError")
+    assert f'-m pip install "lean-mpy[{extra}]"' in leanfs(*words, status=1, PYTHONPATH=".")

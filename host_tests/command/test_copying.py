@@ -8,7 +8,7 @@ import pytest
 
 from lean_ports.image import ImageDevice
 from support import judge, surgery
-from support.command import leanfs, report
+from support.command import LEANFS, leanfs, report, sound
 from support.neighbours import save
 
 
@@ -77,3 +77,35 @@ def test_names_from_a_card_are_untrusted():
     assert all(f"{name}: not copied" in said for name in ("../evil", "/same1", "/escape1", "/d"))
     assert Path("out/a").read_bytes() == patient.was.files["/a"].data
     assert "bell\\x1b[2J" in leanfs("ls", "c.img")
+
+
+def test_put_takes_streams_as_data():
+    leanfs("mkfs", "c.img", "--size", "1M")
+    Path("file").write_text("redirected")
+    script = f"""
+    echo old | {LEANFS} put c.img - /dash
+    echo dash | {LEANFS} put --update c.img - /dash
+    {LEANFS} put c.img /dev/stdin /stdin < file
+    {LEANFS} put c.img <(seq 20000) /substituted
+    mkfifo named; echo named > named & {LEANFS} put c.img named /
+    """
+    subprocess.run(["bash", "-ec", script], check=True)
+    assert {path: file.data for path, file in sound("c.img").files.items()} == {
+        "/dash": b"dash\n",
+        "/stdin": b"redirected",
+        "/substituted": "".join(f"{n}\n" for n in range(1, 20001)).encode(),
+        "/named": b"named\n",
+    }
+    assert "- has no name" in leanfs("put", "c.img", "-", "/", status=1)
+
+
+def test_a_copy_ends_with_a_summary_and_warns_of_dead_links(tree):
+    os.symlink(Path("tree/twin").resolve(), "tree/absolute")
+    leanfs("mkfs", "c.img", "--size", "2M")
+    warning, summary = leanfs("put", "-r", "c.img", "tree/", "/").splitlines()
+    assert "/absolute -> " in warning and "leads nowhere on the card" in warning
+    assert summary.startswith("Copied 6 files (195.3 KiB) in ")
+    leanfs("get", "-r", "c.img", "/logs", "out", "--update")
+    os.remove("out/logs/a.csv")
+    summary = leanfs("get", "c.img", "/logs", "out", "--update")
+    assert summary.startswith("Copied 1 file (4 B) in ") and summary.endswith(", 2 unchanged.\n")

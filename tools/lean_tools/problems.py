@@ -33,6 +33,11 @@ def host_errno(code: int) -> int:
     return (local | {61: no_attribute}).get(code, code)
 
 
+def is_gone(fault: BaseException) -> bool:
+    """Whether the whole card has gone, so that every other file would fail too."""
+    return isinstance(fault, OSError) and fault.errno == errno.ENODEV
+
+
 def describe(fault: BaseException) -> str:
     if not isinstance(fault, OSError) or fault.errno is None:
         return str(fault) or type(fault).__name__

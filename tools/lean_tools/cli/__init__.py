@@ -57,7 +57,9 @@ def main() -> None:
         fault.show()
         sys.exit(fault.exit_code)
     except click.ClickException as fault:
-        complain(" ".join(fault.format_message().split()))
+        context = fault.ctx if isinstance(fault, click.UsageError) else None
+        advice = f" See `{context.command_path} --help`." if context else ""
+        complain(" ".join(fault.format_message().split()) + advice)
         sys.exit(max(fault.exit_code, failure))
     except click.Abort:
         complain("stopped")

@@ -17,6 +17,12 @@ _LARGEST = 128 << 40
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Alone, -h asks for help, also where it is an option as in `ls -lh`."""
+        return super().parse_args(ctx, ["--help"] if args == ["-h"] else args)
+
+
 def command(example: str, image: bool = True) -> Callable[[Callable[..., Any]], click.Command]:
     """Declare a command. Most begin with IMAGE, and can choose a partition."""
 
@@ -25,7 +31,7 @@ def command(example: str, image: bool = True) -> Callable[[Callable[..., Any]], 
             number = click.IntRange(1)
             function = click.option("--partition", type=number, help="Its number.")(function)
             function = click.argument("image")(function)
-        return click.command(epilog=f"\b\nExample:\n  leanfs {example}")(function)
+        return click.command(cls=_Command, epilog=f"\b\nExample:\n  leanfs {example}")(function)
 
     return declare
 
@@ -58,6 +64,18 @@ class Size(click.ParamType):
 
 PATH = CardPath()
 size_option = click.option("--size", type=Size(), help="Of an image: 64M, 32G (binary), 32GB.")
+
+
+def sources_and_destination(
+    paths: tuple[bytes, ...], source: str, destination: str, where: str
+) -> tuple[list[bytes], bytes]:
+    """click would take a lone path for the destination, and call the source missing."""
+    if not paths:
+        raise click.UsageError(f"Missing arguments {source} and {destination}.")
+    if len(paths) == 1:
+        given = os.fsdecode(paths[0])
+        raise click.UsageError(f"Missing argument {destination}: say where {given} goes {where}.")
+    return list(paths[:-1]), paths[-1]
 
 
 def say(text: str | bytes = "") -> None:

@@ -1,19 +1,40 @@
 """Commands that copy."""
 
 import os
+import time
 
 import click
 
 from ..host.copier import Copier
 from ..host.trees import CardTree, HostTree, Tree
 from ..host.volumes import opened
-from ..terminal import complain, on_terminal, progress_bar
-from .common import PATH, command, say
+from ..terminal import complain, human, note, on_terminal, progress_bar
+from .common import PATH, command, say, sources_and_destination
 
 update_option = click.option(
     "-u", "--update", is_flag=True, help="Skip files whose size and time are unchanged."
 )
 verbose_option = click.option("-v", "--verbose", is_flag=True, help="Name each file copied.")
+recursive_option = click.option(
+    "-r", "-R", "--recursive", is_flag=True, expose_value=False, help="As it is by default."
+)
+
+
+def _warn_of_dead_links(card: CardTree, links: list[bytes]) -> None:
+    for path in links:
+        if not card.leads_somewhere(path):
+            link = os.fsdecode(path + b" -> " + card.readlink(path))
+            complain(f"warning: the link {link} leads nowhere on the card; put its file instead")
+
+
+def _summary(copier: Copier, seconds: float) -> str:
+    files = "1 file" if copier.copied == 1 else f"{copier.copied} files"
+    parts = [f"Copied {files} ({human(copier.copied_bytes)}) in {seconds:.1f} s"]
+    if copier.unchanged:
+        parts.append(f"{copier.unchanged} unchanged")
+    if copier.failed:
+        parts.append(f"{copier.failed} not copied")
+    return ", ".join(parts) + "."
 
 
 def run_copy(
@@ -27,6 +48,7 @@ def run_copy(
     copier = Copier(source, target, complain, update=update)
     if verbose:
         copier.announce = say
+    start = time.monotonic()
     pairs = copier.plan(patterns, destination)
     with progress_bar("Copying") as progress:
         total = copier.total_size(pairs) if on_terminal() else 0
@@ -35,24 +57,27 @@ def run_copy(
         def advance(count: int) -> None:
             nonlocal done
             done += count
-            progress(done, total)
+            progress(done, total or None)
 
         copier.advance = advance
         copier.copy(pairs)
+    if isinstance(target, CardTree):
+        _warn_of_dead_links(target, copier.links)
+    if copier.copied or copier.unchanged or not copier.failed:  # Else the errors say it all.
+        note(_summary(copier, time.monotonic() - start))
     if copier.failed:
         raise click.exceptions.Exit(1)
 
 
 @command("get card.img / out")
-@click.argument("paths", type=PATH, nargs=-1, required=True, metavar="PATH...")
-@click.argument("dest", type=PATH)
+@click.argument("paths", type=PATH, nargs=-1, metavar="PATH... DEST")
+@recursive_option
 @update_option
 @verbose_option
 def get(
     image: str,
     partition: int | None,
     paths: tuple[bytes, ...],
-    dest: bytes,
     update: bool,
     verbose: bool,
 ) -> None:
@@ -60,28 +85,33 @@ def get(
 
     PATH may be a pattern. A directory that ends in "/" stands for its contents.
     """
+    sources, dest = sources_and_destination(paths, "PATH", "DEST", "on this computer, such as `.`")
     if os.path.islink(dest):  # The user named it, so it is followed, unlike those below it.
         dest = os.path.realpath(dest)
     with opened(image, partition) as fs:
-        run_copy(CardTree(fs), list(paths), HostTree(image), dest, update, verbose)
+        run_copy(CardTree(fs), sources, HostTree(image), dest, update, verbose)
 
 
 @command("put card.img config.json /")
-@click.argument("sources", type=PATH, nargs=-1, required=True, metavar="SRC...")
-@click.argument("path", type=PATH)
+@click.argument("paths", type=PATH, nargs=-1, metavar="SRC... PATH")
+@recursive_option
 @update_option
 @verbose_option
 def put(
     image: str,
     partition: int | None,
-    sources: tuple[bytes, ...],
-    path: bytes,
+    paths: tuple[bytes, ...],
     update: bool,
     verbose: bool,
 ) -> None:
     """Copy files or trees onto the card, as `cp -r` would.
 
-    SRC may be a pattern. A directory that ends in "/" stands for its contents.
+    SRC may be a pattern, a pipe, or "-" for standard input. A directory that ends in "/" stands for
+    its contents.
     """
+    sources, path = sources_and_destination(paths, "SRC", "PATH", "on the card, such as `/`")
+    host = HostTree(image)
+    for source in sources:
+        host.accept_stream(source)
     with opened(image, partition, writable=True) as fs:
-        run_copy(HostTree(image), list(sources), CardTree(fs), path, update, verbose)
+        run_copy(host, sources, CardTree(fs), path, update, verbose)

@@ -7,17 +7,12 @@ import click
 
 from lean_mpy import flags
 
-from ..host.trees import CardTree, is_plain_name, join, matching
+from ..host.names import choose, inside, locate, matching, quoted
+from ..host.trees import CardTree, is_plain_name, join
 from ..host.volumes import opened
 from ..problems import Problem, about
-from .common import PATH, as_json, command, dump, say
+from .common import PATH, as_json, command, dump, say, sources_and_destination
 from .looking import emit
-
-
-def _inside(card: CardTree, destination: bytes, source: bytes) -> bytes:
-    if card.is_directory(destination):
-        return join(destination, os.path.basename(source.rstrip(b"/")))
-    return destination
 
 
 @command("mkdir -p card.img /logs/2026")
@@ -27,7 +22,7 @@ def mkdir(image: str, partition: int | None, paths: tuple[bytes, ...], parents: 
     """Make directories."""
     with opened(image, partition, writable=True) as fs:
         for path in paths:
-            names = path.split(b"/")
+            names = locate(CardTree(fs), path).split(b"/")
             for count in range(1 if parents else len(names), len(names) + 1):
                 with about(step := b"/".join(names[:count]) or b"/"):
                     if not (parents and CardTree(fs).is_directory(step)):
@@ -74,13 +69,18 @@ def rm(
 
 
 @command("mv card.img /log.csv /old/")
-@click.argument("sources", type=PATH, nargs=-1, required=True, metavar="SOURCE...")
-@click.argument("dest", type=PATH)
-def mv(image: str, partition: int | None, sources: tuple[bytes, ...], dest: bytes) -> None:
+@click.argument("paths", type=PATH, nargs=-1, metavar="SOURCE... DEST")
+def mv(image: str, partition: int | None, paths: tuple[bytes, ...]) -> None:
     """Rename a file or directory, or move some into a directory. SOURCE may be a pattern."""
+    sources, dest = sources_and_destination(paths, "SOURCE", "DEST", "on the card")
     with opened(image, partition, writable=True) as fs:
         card = CardTree(fs)
-        moves = {s: _inside(card, dest, s) for pattern in sources for s in matching(card, pattern)}
+        found = [match for pattern in sources for match in matching(card, pattern)]
+        there = locate(card, dest)
+        if found == [there] and there != dest:  # The same name, spelled another way.
+            moves = {there: there[: there.rfind(b"/") + 1] + os.path.basename(dest)}
+        else:
+            moves = {source: inside(card, there, source) for source in found}
         if len(set(moves.values())) < len(moves):
             raise Problem(f"{os.fsdecode(dest)}: several files would take one name")
         for source, target in moves.items():
@@ -95,7 +95,9 @@ def mv(image: str, partition: int | None, sources: tuple[bytes, ...], dest: byte
 def ln(image: str, partition: int | None, target: bytes, path: bytes, symbolic: bool) -> None:
     """Make PATH a link to TARGET."""
     with opened(image, partition, writable=True) as fs, about(path + b" -> " + target):
-        (fs.symlink if symbolic else fs.link)(target, _inside(CardTree(fs), path, target))
+        card = CardTree(fs)
+        target = target if symbolic else locate(card, target)
+        (fs.symlink if symbolic else fs.link)(target, inside(card, locate(card, path), target))
 
 
 @command("xattr card.img /log.csv user.unit celsius")
@@ -117,6 +119,7 @@ def xattr(
     if delete and (name is None or value is not None):
         raise Problem("--delete takes a NAME and no VALUE")
     with opened(image, partition, delete or value is not None) as fs, about(path):
+        path = locate(CardTree(fs), path)
         if delete:
             fs.removexattr(path, name)
         elif value is not None:
@@ -146,6 +149,13 @@ def label(image: str, partition: int | None, text: str | None, as_json: bool) ->
             say(fs.getlabel())
 
 
+def _trashed(card: CardTree, path: bytes) -> bytes:
+    """The path as it was stored, though no listing has it now."""
+    folder = path[: path.rfind(b"/") + 1]
+    kept = sorted({name for name, _, _ in card.listtrash(folder or b"/")})
+    return folder + choose(card, kept, path[len(folder) :])
+
+
 @command("undelete card.img /logs/monday.csv")
 @click.argument("path", type=PATH, default="/")
 @click.option("--inode", type=int, help="Which one, if several have the name.")
@@ -156,7 +166,8 @@ def undelete(
 ) -> None:
     """Restore a file removed with `rm --keep`. For a directory, list such files in it."""
     with opened(image, partition) as fs, about(path):
-        there = CardTree(fs).info(path)
+        card = CardTree(fs)
+        there = card.info(path := locate(card, path))
         if there and there.kind == stat.S_IFDIR and not purge:
             kept = [
                 {"path": os.fsdecode(join(path, name)), "inode": number, "size": size}
@@ -165,7 +176,8 @@ def undelete(
             if as_json:
                 dump(kept)
             for file in () if as_json else kept:
-                say(f"{file['inode']:10} {file['size']:12} {file['path']}")
+                say(f"{file['inode']:10} {file['size']:12} {quoted(file['path'])}")
             return
+        path = _trashed(card, path)
     with opened(image, partition, writable=True) as fs, about(path):
         (fs.purge if purge else fs.undelete)(path, inode)

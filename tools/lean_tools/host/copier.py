@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 from lean_mpy.errors import EOPNOTSUPP
 
-from ..problems import Problem, about, describe
-from .trees import CardTree, Info, Tree, is_plain_name, join, matching
+from ..problems import Problem, about, describe, is_gone
+from .names import is_literal, locate, matching, normal_forms
+from .trees import CardTree, Info, PartlyListed, Tree, is_plain_name, join, names_a_descriptor
 
-_CHUNK = 4 << 20
 _SECOND = 1_000_000_000
 _LEAVES = (stat.S_IFREG, stat.S_IFLNK)
 
@@ -30,16 +30,30 @@ class Copier:
     advance: Callable[[int], object] = lambda count: None
     update: bool = False
     announce: Callable[[bytes], object] = lambda path: None
+    copied: int = 0
+    copied_bytes: int = 0
+    unchanged: int = 0
     failed: int = 0
+    links: list[bytes] = field(default_factory=list)  # The symbolic ones that were made.
     _made: set[tuple[int, int]] = field(default_factory=set)
     _first_names: dict[tuple[int, int], bytes] = field(default_factory=dict)
-    _buffer: bytearray = field(default_factory=lambda: bytearray(_CHUNK))
+
+    def __post_init__(self) -> None:
+        self._buffer = bytearray(min(self.source.chunk_size, self.target.chunk_size))
 
     def plan(self, patterns: list[bytes], destination: bytes) -> list[tuple[bytes, bytes]]:
         """Pair sources with targets as `cp -r` does. "/", "dir/" and "dir/." mean the contents."""
         sources = [path for pattern in patterns for path in matching(self.source, pattern)]
+        several = len(patterns) > 1 or not is_literal(self.source, patterns[0])
+        if isinstance(self.target, CardTree):
+            destination = locate(self.target, destination)
         with about(destination):
-            return self._pair(sources, sources != patterns[:1], destination)
+            into = several or destination.endswith(b"/") or self.target.is_directory(destination)
+            for path in filter(names_a_descriptor, sources if into else ()):
+                info = self.source.info(path)
+                if info and info.is_stream:
+                    raise Problem(f"{os.fsdecode(path)} has no name: give it a PATH such as /data")
+            return self._pair(sources, several, destination)
 
     def _pair(
         self, sources: list[bytes], several: bool, destination: bytes
@@ -89,8 +103,8 @@ class Copier:
                 else:
                     todo += self._copy_one(source, target)
             except OSError as fault:
-                if fault.errno == errno.ENODEV:
-                    raise  # The card has gone, and every other file would say the same.
+                if is_gone(fault):
+                    raise
                 fault.filename = None
                 self._fail(source, describe(fault))
 
@@ -105,6 +119,7 @@ class Copier:
         merging = target.endswith(b"/.")
         if not merging:
             self.target.check_name(os.path.basename(target))
+            target = self._as_stored(source, target)
         old = self.target.info(target)
         if old and old.identity in self._made and not merging:
             if self._first_names.get(info.identity, target) == target or info.links < 2:
@@ -124,9 +139,26 @@ class Copier:
             self._first_names.setdefault(info.identity, target)
         return []
 
+    def _as_stored(self, source: bytes, target: bytes) -> bytes:
+        """A card's file is replaced by one whose name differs only in its normal form."""
+        name = os.path.basename(target)
+        if name.isascii() or not isinstance(self.target, CardTree) or self.target.exists(target):
+            return target
+        for other in normal_forms(name):
+            twin, stored = (path[: path.rfind(b"/") + 1] + other for path in (source, target))
+            if self.target.exists(stored) and not self._is_another(twin, source):
+                return stored
+        return target
+
+    def _is_another(self, path: bytes, source: bytes) -> bool:
+        """On macOS, both forms of a name lead to one file."""
+        one, other = self.source.info(path), self.source.info(source)
+        return bool(one and other and one.identity != other.identity)
+
     def _unchanged(self, info: Info, old: Info) -> bool:
-        same = (info.kind, info.size) == (old.kind, old.size)
+        same = (info.kind, info.size) == (old.kind, old.size) and not info.is_stream
         if same and _same_time(info.mtime_ns, old.mtime_ns):
+            self.unchanged += 1
             self.advance(info.size)
             return True
         return False
@@ -146,7 +178,13 @@ class Copier:
             self.target.mkdir(target)
         self._note(target)
         children: list[tuple[bytes, bytes, Info | None]] = []
-        for name in reversed(self.source.names(source)):
+        try:
+            names = self.source.names(source)
+        except PartlyListed as fault:
+            names = fault.names
+            self.failed += 1
+            self.complain(f"{os.fsdecode(source)}: {describe(fault)}")
+        for name in reversed(names):
             if is_plain_name(name):
                 children.append((join(source, name), join(target, name), None))
             else:
@@ -161,7 +199,7 @@ class Copier:
                 os.path.dirname(target), b".leanfs-%s" % os.urandom(4).hex().encode()
             )
         try:
-            self._create(source, staged, info)
+            size = self._create(source, staged, info)
             self._set_details(source, staged, info)
             if old:
                 self.target.rename(staged, target)
@@ -171,13 +209,18 @@ class Copier:
             raise
         if old and self.target.info(staged):  # Both were names of one file, which rename ignores.
             self.target.remove(staged)
+        self.copied += 1
+        self.copied_bytes += size
+        if info.kind == stat.S_IFLNK:
+            self.links.append(target)
         self.announce(target)
 
-    def _create(self, source: bytes, target: bytes, info: Info) -> None:
+    def _create(self, source: bytes, target: bytes, info: Info) -> int:
+        """Returns how many bytes of data that took."""
         if info.identity in self._first_names:
             try:
                 self.target.link(self._first_names[info.identity], target)
-                return
+                return 0
             except OSError as fault:
                 if fault.errno not in (errno.EPERM, errno.EOPNOTSUPP, errno.EXDEV, EOPNOTSUPP):
                     raise  # Otherwise there are no hard links there, and a copy must do.
@@ -186,11 +229,14 @@ class Copier:
             if b"\0" in text:
                 raise OSError(errno.EINVAL, "its target holds a NUL")
             self.target.symlink(text, target)
-            return
+            return 0
+        size = 0
         with self.source.open(source, "rb") as reader, self.target.open(target, "xb") as writer:
             while count := reader.readinto(self._buffer):
                 writer.write(memoryview(self._buffer)[:count])
+                size += count
                 self.advance(count)
+        return size
 
     def _set_details(self, source: bytes, target: bytes, info: Info) -> None:
         if isinstance(self.source, CardTree) and isinstance(self.target, CardTree):

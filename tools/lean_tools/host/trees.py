@@ -1,20 +1,26 @@
 """The host's files and a card's behind one interface, so that one copier serves both ways."""
 
 import errno
-import fnmatch
-import glob
 import os
+import re
 import stat
 import sys
+import time
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pathvalidate
 
-from lean_mpy.errors import ELOOP, ENOENT, ENOTDIR, EOPNOTSUPP
+from lean_mpy.errors import EIO, ELOOP, ENAMETOOLONG, ENOENT, ENOTDIR, EOPNOTSUPP
 
-from ..problems import Problem, about
-from .volumes import is_damage
+from ..problems import describe
+from .volumes import device_of, is_damage
+
+_CHUNK = 4 << 20
+_SLOW_CHUNK = 64 << 10  # So that a progress bar moves.
+_STANDARD_INPUT = (b"-", b"/dev/stdin")
+_DESCRIPTOR = re.compile(rb"/(dev|proc/(self|\d+))/fd/\d+")
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class Info:
     mtime_ns: int
     identity: tuple[int, int]
     links: int
+    is_stream: bool = False  # Then its size is not known.
 
     @property
     def kind(self) -> int:
@@ -38,10 +45,17 @@ def is_plain_name(name: bytes) -> bool:
     return name not in (b"", b".", b"..") and b"/" not in name and b"\0" not in name
 
 
-def _matches(name: bytes, pattern: bytes) -> bool:
-    if name.startswith(b".") and not pattern.startswith(b"."):
-        return False
-    return is_plain_name(name) and fnmatch.fnmatchcase(name, pattern)
+def names_a_descriptor(path: bytes) -> bool:
+    """Such a path is a link, but stands for the data that comes through it. It has no real name."""
+    return path in _STANDARD_INPUT or bool(_DESCRIPTOR.fullmatch(path))
+
+
+class PartlyListed(OSError):
+    """A directory that could be read only as far as `names`."""
+
+    def __init__(self, cause: OSError, names: list[bytes]) -> None:
+        super().__init__(cause.errno, f"not all of it can be listed: {describe(cause)}")
+        self.names = names
 
 
 class HostTree:
@@ -50,32 +64,55 @@ class HostTree:
     def __init__(self, image: str) -> None:
         found = os.stat(image) if os.path.isfile(image) else None
         self.image = found and (found.st_dev, found.st_ino)  # Never copied, nor overwritten.
+        self._streams: set[bytes] = set()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(os, name)
 
-    open: Any = staticmethod(open)
+    chunk_size = _CHUNK
     rename = staticmethod(os.replace)
     is_directory = staticmethod(os.path.isdir)
 
     def info(self, path: bytes, follow: bool = False) -> Info | None:
         try:
-            found = os.stat(path, follow_symlinks=follow)
+            is_stream = path in self._streams
+            if is_stream and path in _STANDARD_INPUT:
+                found = os.fstat(0)
+            else:
+                found = os.stat(path, follow_symlinks=follow or is_stream)
         except FileNotFoundError:
             return None
         identity = (found.st_dev, found.st_ino)
         if identity == self.image:
             raise OSError(errno.EBUSY, "that is the image itself")
+        if is_stream:
+            return Info(stat.S_IFREG | 0o644, 0, time.time_ns(), identity, 1, is_stream)
         return Info(found.st_mode, found.st_size, found.st_mtime_ns, identity, found.st_nlink)
 
     def names(self, path: bytes) -> list[bytes]:
         inodes = {entry.name: entry.stat(follow_symlinks=False) for entry in os.scandir(path)}
         return sorted(n for n, s in inodes.items() if (s.st_dev, s.st_ino) != self.image)
 
-    def expand(self, pattern: bytes) -> list[bytes]:
-        if os.path.lexists(pattern):
-            return [pattern]
-        return sorted(path.rstrip(b"/") for path in glob.glob(pattern))
+    def exists(self, path: bytes) -> bool:
+        return path in self._streams or os.path.lexists(path)
+
+    def split_root(self, pattern: bytes) -> tuple[bytes, bytes]:
+        drive, rest = os.path.splitdrive(pattern)
+        rest = rest.replace(os.sep.encode(), b"/")
+        return drive + (b"/" if rest.startswith(b"/") else b""), rest
+
+    def hint(self, missing: bytes) -> str:
+        return " on this computer"
+
+    def accept_stream(self, path: bytes) -> None:
+        """If this names standard input or a pipe, let it pass for a file of what comes through."""
+        if names_a_descriptor(path) or Path(os.fsdecode(path)).is_fifo():
+            self._streams.add(path)
+
+    def open(self, path: bytes, mode: str) -> Any:
+        if path in _STANDARD_INPUT and path in self._streams:
+            return open(0, mode, closefd=False)
+        return open(path, mode)
 
     def check_name(self, name: bytes) -> None:
         if sys.platform == "win32":  # Where `a\b`, `c:` and `NUL` are not plain names.
@@ -98,6 +135,7 @@ class CardTree:
     def __init__(self, fs: Any, latest_ns: int | None = None) -> None:
         self.fs = fs
         self.latest_ns = latest_ns
+        self.chunk_size = _SLOW_CHUNK if device_of(fs).is_slow else _CHUNK
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.fs, name)
@@ -113,21 +151,31 @@ class CardTree:
         return Info(found[0], found[6], mtime_ns, (0, found[1]), found[3])
 
     def names(self, path: bytes, hidden: bool = True) -> list[bytes]:
-        return sorted(entry[0] for entry in self.fs.ilistdir(path, hidden))
+        found = []
+        try:
+            for entry in self.fs.ilistdir(path, hidden):
+                found.append(entry[0])
+        except OSError as fault:
+            if fault.errno == EIO and found:
+                raise PartlyListed(fault, sorted(found)) from fault
+            raise
+        return sorted(found)
 
-    def expand(self, pattern: bytes) -> list[bytes]:
-        """As a shell would. A damaged file matches too, so that its user can report it."""
-        if self._exists(pattern):
-            return [pattern]
-        found = [b"/"] if glob.has_magic(pattern) else []
-        for part in filter(None, pattern.split(b"/")):
-            found = [
-                join(folder, name)
-                for folder in filter(self.is_directory, found)
-                for name in (self.names(folder) if glob.has_magic(part) else [part])
-                if name == part or _matches(name, part)
-            ]
-        return list(filter(self.is_directory if pattern.endswith(b"/") else self._exists, found))
+    def exists(self, path: bytes) -> bool:
+        try:
+            return bool(self.fs.lstat(path))
+        except OSError as fault:
+            if fault.errno not in (ENOENT, ENAMETOOLONG, ELOOP):
+                raise
+            return False
+
+    def split_root(self, pattern: bytes) -> tuple[bytes, bytes]:
+        return b"/", pattern
+
+    def hint(self, missing: bytes) -> str:
+        """A board's programs see the card under /sd, so people type that."""
+        mounted = missing == b"/sd" or missing.startswith(b"/sd/")
+        return "; leave out /sd, since paths start at the card's own root" if mounted else ""
 
     def is_directory(self, path: bytes) -> bool:
         try:
@@ -137,14 +185,13 @@ class CardTree:
                 raise
             return False
 
-    def _exists(self, path: bytes) -> bool:
+    def leads_somewhere(self, link: bytes) -> bool:
         try:
-            return bool(self.info(path))
+            return bool(self.fs.stat(link))
         except OSError as fault:
-            if not self._is_damage(fault):
+            if fault.errno not in (ENOENT, ENOTDIR, ELOOP, ENAMETOOLONG):
                 raise
-            # In a damaged directory, any name that is not found may have been there.
-            return not glob.has_magic(path)
+            return False
 
     def _is_damage(self, fault: OSError) -> bool:
         """Passing over it hides nothing: `volumes.opened` reports damage in the end."""
@@ -169,11 +216,3 @@ class CardTree:
 
 
 Tree = HostTree | CardTree
-
-
-def matching(tree: Tree, pattern: bytes) -> list[bytes]:
-    with about(pattern):
-        found = tree.expand(pattern)
-    if not found:
-        raise Problem(f"{os.fsdecode(pattern)}: no such file or directory")
-    return found
