@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ..deployment import sources
-from ..problems import Problem
+from ..problems import Problem, missing_extra
 
 _ROOTS = (sources.CORE.parent, sources.PORTS.parent, Path(__file__).parents[2])
 
@@ -22,7 +22,11 @@ def command() -> list[str]:
         return [sys.executable, "-c", "import sys, micropython_unix as m; sys.exit(m.main())"]
     if found := shutil.which("micropython"):
         return [found]
-    raise Problem("no MicroPython: install lean-mpy with its [demo] extra, or set MICROPYTHON")
+    raise missing_extra("running MicroPython, unless MICROPYTHON names a build of it,", "demo")
+
+
+def search_path(first: Iterable[Path] = ()) -> list[str]:
+    return [str(folder) for folder in dict.fromkeys((*first, sources.BOARDS / "common", *_ROOTS))]
 
 
 def run(
@@ -32,13 +36,14 @@ def run(
     timeout: float | None = None,
     cwd: Path | None = None,
 ) -> subprocess.CompletedProcess[str]:
-    search = [".frozen", *map(str, dict.fromkeys((*path, sources.BOARDS / "common", *_ROOTS)))]
+    search = [".frozen", *search_path(path)]
     return subprocess.run(
         [*command(), "-X", f"heapsize={heap}", *map(str, args)],
         env=os.environ | {"MICROPYPATH": os.pathsep.join(search)},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
+        encoding="utf-8",
         errors="backslashreplace",
         timeout=timeout,
         cwd=cwd,

@@ -1,0 +1,172 @@
+"""Simulated time, and whose turn it is: alarms, callbacks and threads.
+
+Time moves only when the program sleeps, polls or uses a bus, and one thread runs at a time.
+So the same program always does the same things in the same order.
+"""
+
+import _thread
+
+from .hardware import card, crash, halt
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+NEVER = float("inf")
+_QUEUE_DEPTH = 8  # As on a board, more callbacks than this are dropped.
+_POLLS_BEFORE_WAITING = 100
+_LONGEST_STEP_US = 20_000
+_STUCK = (
+    "The program waits for something that never happens. Give it pin changes or UART data, "
+    "or end the run with cut_after_seconds."
+)
+
+
+class Alarm:
+    """Hardware: its action runs on time, whatever the program is doing."""
+
+    def __init__(self, action: "Callable[[], object]") -> None:
+        self.action = action
+        self.at_us = NEVER
+
+    def set(self, at_us: float) -> None:
+        self.cancel()
+        self.at_us = at_us
+        if at_us < NEVER:
+            alarms.insert(sum(other.at_us <= at_us for other in alarms), self)
+
+    def cancel(self) -> None:
+        if self in alarms:
+            alarms.remove(self)
+
+
+class Thread:
+    def __init__(self) -> None:
+        self.until_us = 0.0
+        self.done: Callable[[], object] | None = None
+        self.clock_reads = 0  # Since it last slept, was interrupted, or used an SPI bus.
+        self.polls = 0  # Of anything else, since it last read the clock too.
+        self.turn = _thread.allocate_lock()
+        self.turn.acquire()
+
+
+class _Processor:
+    def __init__(self) -> None:
+        self.main = self.running = Thread()
+        self.threads = [self.main]
+        self.callbacks: list[tuple[Callable[[Any], object], object]] = []
+        self.masked = False  # Interrupts are disabled, or a callback is running.
+        self.alarms_rung = 0
+        self.on_rest: Callable[[], None] = lambda: None  # Every thread has been waiting.
+
+
+alarms: "list[Alarm]" = []
+cpu = _Processor()
+
+
+def schedule(callback: "Callable[[Any], object]", argument: object) -> bool:
+    if len(cpu.callbacks) >= _QUEUE_DEPTH:
+        return False
+    cpu.callbacks.append((callback, argument))
+    return True
+
+
+def _ring_alarms() -> None:
+    while alarms and alarms[0].at_us <= card.now_us:
+        cpu.alarms_rung += 1
+        alarms.pop(0).action()
+
+
+def _run_callbacks() -> None:
+    while cpu.callbacks and not cpu.masked and cpu.running is cpu.main:
+        callback, argument = cpu.callbacks.pop(0)
+        cpu.masked = True
+        cpu.main.clock_reads = cpu.main.polls = 0
+        try:
+            callback(argument)
+        except BaseException as fault:
+            crash(fault)
+        cpu.masked = False
+
+
+def spend(us: float) -> None:
+    """The program is busy for this long."""
+    card.now_us += us
+    if alarms and alarms[0].at_us <= card.now_us:
+        _ring_alarms()
+    if cpu.callbacks:
+        _run_callbacks()
+
+
+def _is_awake(thread: Thread) -> bool:
+    return card.now_us >= thread.until_us or bool(thread.done and thread.done())
+
+
+def next_thread() -> Thread:
+    """Let time pass until some thread has work to do. It has then had the latest turn."""
+    while True:
+        _ring_alarms()
+        for thread in cpu.threads:
+            if _is_awake(thread) or (thread is cpu.main and cpu.callbacks and not cpu.masked):
+                cpu.threads.remove(thread)
+                cpu.threads.append(thread)
+                return thread
+        soonest = alarms[0].at_us if alarms else NEVER
+        for thread in cpu.threads:
+            soonest = min(soonest, thread.until_us)
+        if soonest == NEVER:
+            halt("error", _STUCK)
+        card.now_us = soonest
+        cpu.on_rest()
+
+
+def wait(us: float, done: "Callable[[], object] | None" = None) -> None:
+    """Give way for this long, or until `done` returns true."""
+    me = cpu.running
+    until_us = card.now_us + us
+    while True:
+        me.until_us, me.done = until_us, done
+        cpu.running = chosen = next_thread()
+        if chosen is not me:
+            chosen.turn.release()
+            me.turn.acquire()
+        _run_callbacks()
+        if card.now_us >= until_us or (done and done()):
+            return
+
+
+def sleep(us: float, done: "Callable[[], object] | None" = None) -> None:
+    cpu.running.clock_reads = cpu.running.polls = 0
+    wait(max(us, 1), done)
+
+
+def _look(times: int, tick_us: int) -> None:
+    """A program that keeps looking and does little else is waiting, so time speeds up."""
+    if times < _POLLS_BEFORE_WAITING:
+        spend(1)
+        return
+    step_us = tick_us - card.now_us % tick_us if tick_us else min(times // 8, _LONGEST_STEP_US)
+    rung = cpu.alarms_rung
+    wait(step_us, lambda: cpu.alarms_rung != rung)
+
+
+def read(tick_us: int = 0) -> int:
+    """Microseconds since the boot. A program that keeps reading sees every tick of `tick_us`."""
+    me = cpu.running
+    me.clock_reads += 1
+    me.polls = 0
+    _look(me.clock_reads, tick_us)
+    return int(card.now_us)
+
+
+def poll() -> None:
+    """The program looks at a pin, a sensor or a flag."""
+    cpu.running.polls += 1
+    _look(cpu.running.polls, 0)
+
+
+def turn() -> bool:
+    """The host puts this into the condition of a loop that may spin without calling anything."""
+    poll()
+    return True

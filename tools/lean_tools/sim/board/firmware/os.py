@@ -1,0 +1,26 @@
+"""`os`, with what a board adds."""
+
+import sys as _sys
+from collections import namedtuple as _namedtuple
+from os import *  # noqa: F403  # type: ignore
+
+from ..plan import script as _script
+from .vfs import mount  # noqa: F401  # type: ignore
+
+_Uname = _namedtuple("uname", ("sysname", "nodename", "release", "version", "machine"))
+
+if not _script:  # These would reach the host's files.
+    del system, VfsPosix  # noqa: F821  # type: ignore
+
+
+def uname() -> "tuple[str, ...]":
+    release = "%d.%d.%d" % tuple(_sys.implementation.version[:3])
+    return _Uname("simulated", "simulated", release, _sys.version, "Simulated board")
+
+
+def sync() -> None:
+    """On a board this reaches FAT volumes only, so it flushes no file on a LEAN card."""
+
+
+def dupterm(stream: object = None, index: int = 0) -> None:
+    pass
