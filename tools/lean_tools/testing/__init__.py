@@ -1,6 +1,6 @@
 """For users' tests: run a logger on real MicroPython and a simulated card, and cut the power."""
 
 from .board import SimulatedBoard
-from .outcomes import Run, ScriptError
+from .outcomes import CutFailure, Run, ScriptError, Sweep
 
-__all__ = ("Run", "ScriptError", "SimulatedBoard")
+__all__ = ("CutFailure", "Run", "ScriptError", "SimulatedBoard", "Sweep")
