@@ -1,0 +1,185 @@
+"""Trying every cut of a user's logger, from a test and from `leanfs simulate`."""
+
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from lean_tools.deployment import sources
+from lean_tools.testing import CutFailure, ScriptError, SimulatedBoard
+from support.command import leanfs
+from support.projects import project
+
+EXAMPLE = sources.CORE.parent / "docs" / "example"
+
+TWO_FILES = """
+while True:
+    for name in ("/sd/a", "/sd/b"):
+        with open(name, "a") as file:
+            file.write("1\\n")
+        time.sleep_ms(20)
+    print("both")
+    time.sleep(1)
+"""
+
+
+def files_agree(board):
+    assert board.read("/sd/a") == board.read("/sd/b")
+
+
+def test_the_shipped_logger_passes(lean_board):
+    def rows_are_whole(board):
+        for name in board.listdir("/sd/logs"):
+            header, *rows = board.read("/sd/logs/" + name).splitlines()
+            assert header.startswith(b"time,") and all(row[:2] == b"20" for row in rows)
+
+    steps = []
+    before = lean_board.image.read_bytes()
+    result = lean_board.sweep(
+        sources.BOARDS / "pico", 2.5, rows_are_whole, progress=lambda *step: steps.append(step)
+    )
+    assert result.rows_lost == 1 and result.cuts > 3
+    assert steps == [(n + 1, result.cuts) for n in range(result.cuts)]
+    assert lean_board.image.read_bytes() == before
+
+
+def test_two_files_that_must_agree_are_caught_and_replayed(lean_board, tmp_path):
+    script = project(tmp_path, TWO_FILES) / "main.py"
+    with pytest.raises(CutFailure, match=r"(?s)tearing sector.*test_sweep.py.*only=\d+") as first:
+        lean_board.sweep(script, seconds=3, check=files_agree)
+    number = first.value.cut
+    assert SimulatedBoard(tmp_path / "b.img").sweep(script, 3, files_agree, only=number - 1)
+    with pytest.raises(CutFailure) as again:
+        lean_board.sweep(script, seconds=3, check=files_agree, only=number)
+    assert again.value.report == first.value.report
+    assert len(lean_board.read("/a")) == len(lean_board.read("/b")) + 2
+
+
+def test_a_recorded_cut_leaves_what_a_real_one_does(tmp_path):
+    folder = project(tmp_path, "if not os.listdir('/sd'):" + TWO_FILES.replace("\n", "\n    "))
+    boards = (SimulatedBoard(tmp_path / f"{n}.img", 1 << 20) for n in range(99))
+    seen = set()
+    for sectors in (12, 21, 30, 39):
+        live, replayed = next(boards), next(boards)
+        run = live.run(folder, cut_at_sector=sectors)
+        with pytest.raises(CutFailure):
+            replayed.sweep(folder, 20, lambda board: False, only=sectors + 1)
+        files = [{name: b.read(name) for name in b.listdir()} for b in (live, replayed)]
+        assert files[0] == files[1] and replayed.runs[0] == run
+        seen.add(str(files[0]))
+    assert len(seen) > 2
+
+
+def test_the_example_passes_and_fails_without_its_care(lean_board, tmp_path):
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
+    copy = shutil.copytree(EXAMPLE, tmp_path / "example")
+    done = subprocess.run(command, cwd=copy, capture_output=True, text=True)
+    assert "2 passed" in done.stdout, done.stdout
+    main = copy / "logger" / "main.py"
+    main.write_text(main.read_text().replace("count + sum(1 for _ in log)", "count"))
+    names = runpy.run_path(str(copy / "test_logger.py"))
+    with pytest.raises(CutFailure, match="assert numbers =="):
+        names["test_it_survives_every_cut"](lean_board)
+
+
+@pytest.mark.parametrize(
+    ("mode", "every", "lost"),
+    [("a", 4, 4), ("a", 99, 9), ("ab", 3, 3), ("w", 3, 7)],
+    ids=["batches", "never flushed", "binary", "erased at boot"],
+)
+def test_the_rows_that_a_cut_can_lose(lean_board, tmp_path, mode, every, lost):
+    row = "log.write(bytes((n, 0, 10, 10)))" if "b" in mode else "print(time.time(), n, file=log)"
+    main = f"""
+        os.chdir("/sd")
+        log = open("log", "{mode}")
+        for n in range(1, 250):
+            {row}
+            if n % {every} == 0:
+                log.flush()
+            time.sleep(100)
+    """
+    result = lean_board.sweep(project(tmp_path, main), seconds=850)
+    assert result.rows_lost >= lost if mode == "w" else result.rows_lost == lost
+    assert result.worst_file == "/log"
+
+
+@pytest.mark.parametrize("as_script", [False, True])
+def test_the_flash_is_cut_with_the_card(lean_board, tmp_path, as_script):
+    main = """
+        with open("/sd/log", "a") as log:
+            log.write("x")
+        count = int(open("count").read()) + 1
+        with open("count", "w") as file:
+            file.write(str(count))
+        machine.deepsleep(60_000)
+    """
+    folder = project(tmp_path, main)
+    counter = (tmp_path if as_script else folder) / "count"
+    counter.write_text("0")
+    with pytest.raises(CutFailure, match="in a write to flash|tearing") as failure:
+        lean_board.sweep(
+            folder / "main.py" if as_script else folder,
+            seconds=100,
+            check=lambda board: int(board.read_flash("count")) == len(board.read("/log")),
+        )
+    assert failure.value.cut > 1 and counter.read_text() == "0"
+
+
+@pytest.mark.parametrize(
+    ("reaction", "words"),
+    [("raise", "(?s)next boot failed.*ValueError"), ("time.sleep(999)", "wrote nothing in 3 s")],
+)
+def test_a_program_that_cannot_start_again_is_caught(lean_board, tmp_path, reaction, words):
+    main = f"""
+        try:
+            count = int(open("/sd/count").read()) if os.listdir("/sd") else 0
+        except ValueError:
+            {reaction}
+        while True:
+            with open("/sd/count", "w") as file:
+                file.flush()
+                file.write("1")
+            time.sleep(1)
+    """
+    with pytest.raises(CutFailure, match=words):
+        lean_board.sweep(project(tmp_path, main), seconds=3)
+
+
+def test_damage_to_the_card_is_caught(lean_board, tmp_path):
+    main = """
+        open("/sd/log", "w").close()
+        sector = os.stat("/sd/log")[1]
+        os.umount("/sd")
+        rp2.sdcard().writeblocks(sector, bytes(512))
+    """
+    with pytest.raises(CutFailure, match="The card is damaged"):
+        SimulatedBoard(tmp_path / "small.img", 1 << 20).sweep(project(tmp_path, main), only=1)
+
+
+def test_a_sweep_with_nothing_to_cut_does_not_pass(lean_board, tmp_path):
+    with pytest.raises(ScriptError, match="(?s)wrote nothing to the card.*no sensor"):
+        lean_board.sweep(project(tmp_path, "print('no sensor')"))
+    with pytest.raises(ValueError, match="there is no cut 999"):
+        lean_board.sweep(project(tmp_path, TWO_FILES), seconds=1, only=999)
+
+
+def test_the_command_reports_a_failure_and_its_replay_works(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    project(tmp_path, TWO_FILES)
+    (tmp_path / "my checks.py").write_text("def check(b):\n assert b.read('a') == b.read('b')")
+    said = leanfs("simulate", "project", "--seconds", "2", "--check", "my checks.py", status=1)
+    report, _, rest = said.partition("To replay it and keep the card: leanfs")
+    assert "my checks.py:2" in report and " cuts\n" in rest
+    assert leanfs(*shlex.split(rest.splitlines()[0]), status=1).startswith(report)
+    kept = SimulatedBoard(tmp_path / "cut.img")
+    assert kept.read("a") != kept.read("b")
+
+
+def test_the_command_says_how_many_rows_are_at_risk(tmp_path):
+    main = "log = open('/sd/log', 'a')\nwhile 1: log.write('1\\n'); time.sleep(7)"
+    folder = project(tmp_path, main)
+    assert "A cut can lose 9 rows of /log" in leanfs("simulate", folder, "--max-lost", "9")
+    assert "more than --max-lost" in leanfs("simulate", folder, "--max-lost", "8", status=1)

@@ -1,0 +1,131 @@
+"""Testing a logger against every power cut, from a terminal."""
+
+import runpy
+import shlex
+import sys
+import tempfile
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+
+from ..problems import Problem
+from ..terminal import note, on_terminal, progress_bar
+from ..testing import CutFailure, ScriptError, SimulatedBoard, Sweep
+from ..testing.images import Snapshot
+from .common import Size, command, say
+
+Hook = Callable[[SimulatedBoard], object]
+_REPORTS = 10  # Lines of progress, where there is no terminal to draw a bar on.
+
+
+def _say_lines(text: str) -> None:
+    for line in text.splitlines():
+        say(line)
+
+
+def _load_checks(path: Path, board: SimulatedBoard) -> Hook | None:
+    """Runs the file's `prepare`, and returns its `check`."""
+    sys.path.insert(0, str(path.resolve().parent))
+    try:
+        names = runpy.run_path(str(path))
+        if "prepare" in names:
+            names["prepare"](board)
+    except Exception as fault:
+        lines = [
+            f.lineno for f in traceback.extract_tb(fault.__traceback__) if f.filename == str(path)
+        ]
+        where = f"{path}:{lines[-1]}" if lines else path
+        raise Problem(f"{where}: {type(fault).__name__}: {fault}") from None
+    if "check" not in names and "prepare" not in names:
+        raise Problem(f"{path} has neither `def check(board)` nor `def prepare(board)`")
+    return names.get("check")
+
+
+def _sweep(
+    board: SimulatedBoard, folder: Path, seconds: float, check: Hook | None, cut: int | None
+) -> Sweep:
+    with progress_bar("Cutting the power") as draw:
+
+        def progress(done: int, total: int) -> None:
+            draw(done, total)
+            if not on_terminal() and done * _REPORTS // total > (done - 1) * _REPORTS // total:
+                note(f"{done} of {total} cuts")
+
+        return board.sweep(folder, seconds, check, only=cut, progress=progress)
+
+
+def _summarise(result: Sweep) -> None:
+    say("The cut passed." if result.cuts == 1 else f"All {result.cuts} cuts passed.")
+    if not result.rows_lost:
+        say("No cut lost a row that the program had written.")
+        return
+    rows = f"{result.rows_lost} row{'s' * (result.rows_lost > 1)}"
+    say(f"A cut can lose {rows} of {result.worst_file} (cut {result.worst_cut} does).")
+    if result.rows_lost > 1:
+        say('To lose fewer, flush more often, and open the log with "a" rather than "w".')
+
+
+@command("simulate my_logger --seconds 120 --check test_logger.py", image=False)
+@click.argument("folder", type=click.Path(exists=True, path_type=Path))
+@click.option(
+    "--seconds",
+    type=click.FloatRange(0, min_open=True),
+    default=60,
+    show_default=True,
+    help="How long the program runs, in simulated time.",
+)
+@click.option(
+    "--check",
+    "checks",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="A Python file with check(board), to judge each cut, or prepare(board), to add sensors.",
+)
+@click.option("--max-lost", type=click.IntRange(0), help="Fail if a cut loses more rows than this.")
+@click.option("--cut", type=click.IntRange(1), help="Replay only this cut.")
+@click.option(
+    "--save",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="With --cut: a new image file, for the card as the next boot leaves it.",
+)
+@click.option("--size", type=Size(), default="64M", show_default=True, help="The card's size.")
+def simulate(
+    folder: Path,
+    seconds: float,
+    checks: Path | None,
+    max_lost: int | None,
+    cut: int | None,
+    save: Path | None,
+    size: int,
+) -> None:
+    """Run a logger on a simulated board, and cut the power in each of its writes.
+
+    FOLDER holds what goes on the board, such as main.py and lib/. One script will do too.
+    """
+    if save and not cut:
+        raise click.UsageError("--save needs --cut, to say which card to save")
+    if save and save.exists():
+        raise Problem(f"{save} exists: give --save a new name")
+    with tempfile.TemporaryDirectory() as scratch:
+        board = SimulatedBoard(Path(scratch, "card.img"), size)
+        check = _load_checks(checks, board) if checks else None
+        try:
+            result = _sweep(board, folder, seconds, check, cut)
+        except ValueError as fault:
+            raise Problem(str(fault)) from None
+        except ScriptError as fault:
+            _say_lines(str(fault))
+            raise Problem("the program failed before any power cut") from None
+        except CutFailure as failure:
+            _say_lines(failure.report)
+            if not cut:
+                again = ["leanfs", *sys.argv[1:], "--cut", str(failure.cut), "--save", "cut.img"]
+                say(f"To replay it and keep the card: {shlex.join(again)}")
+            raise Problem(f"cut {failure.cut} failed") from None
+        finally:
+            if save and board.runs:
+                Snapshot.of(board.image).save(save)
+    _summarise(result)
+    if max_lost is not None and result.rows_lost > max_lost:
+        raise Problem(f"that is more than --max-lost {max_lost}")
