@@ -118,7 +118,9 @@ assert logger.log("3")
     assert rows(board) == ["1", "2", "note", "2", "3"]
 
 
-@pytest.mark.parametrize(("example", "seconds", "period"), [("with_asyncio", 27, 5)])
+@pytest.mark.parametrize(
+    ("example", "seconds", "period"), [("deep_sleep", 290, 60), ("with_asyncio", 27, 5)]
+)
 def test_the_examples_log_at_their_period(example, seconds, period, board, tmp_path):
     shutil.copy(sources.BOARDS / "pico/sd_pins.py", tmp_path)
     script = shutil.copy(sources.BOARDS / f"examples/{example}.py", tmp_path / "main.py")
