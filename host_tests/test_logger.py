@@ -129,3 +129,18 @@ def test_the_examples_log_at_their_period(example, seconds, period, board, tmp_p
     times = [datetime.fromisoformat(row.split(",")[0]) for row in rows(board)]
     assert [(b - a).seconds for a, b in zip(times, times[1:])] == [period] * 4
     assert board.check() == []
+
+
+@pytest.mark.parametrize(("hook", "resets"), [("dog.feed", []), ("None", ["watchdog"])])
+def test_on_wait_keeps_a_watchdog_fed_through_a_stall(hook, resets, board):
+    script = board.image.with_name("main.py")
+    script.write_text(f"""{START}
+if machine.reset_cause() != machine.WDT_RESET:
+    dog = machine.WDT(timeout=1000)
+    logger = Logger(lambda: rp2.sdcard(on_wait={hook}), "n")
+    logger.log("1")
+    card.timing.write_us = 2_000_000
+    logger.log("2")
+""")
+    assert list(board.run(script, call_us=500).resets) == resets
+    assert resets or rows(board) == ["1", "2"]
