@@ -22,6 +22,14 @@ from lean_ports.image import ImageDevice
 def open_card():
     return ImageDevice(%r)
 """
+LOGGER = """
+from lean_logger import Logger
+from sd_pins import open_card
+def sample():
+    print("sampled")
+    return "1"
+Logger(open_card, "time,one").run(sample, 0.05)
+"""
 BOOT = """
 import os
 try:
@@ -73,6 +81,11 @@ class PtyBoard:
         while not condition():
             assert time.monotonic() < deadline, self.console[-500:]
             time.sleep(0.02)
+
+    def wait_until_logging(self):
+        """With LOGGER as main.py: until it has written another row."""
+        self.console = b""
+        self.wait_for(lambda: self.console.count(b"sampled") > 1)
 
     def _run(self):
         path = [".frozen", self.flash, sources.BOARDS / "common", sources.CORE.parent]

@@ -19,8 +19,16 @@ print(card.ioctl(4, 0) or 0, card.ioctl(5, 0) or 512)
 
 
 def _server_program() -> str:
-    """Without comments, which would only take time on the line."""
-    return ast.unparse(ast.parse(inspect.getsource(server))) + "\nserver = Server(card)"
+    """Without comments, docstrings and types, which would only take time on the line."""
+    tree = ast.parse(inspect.getsource(server))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.FunctionDef) and ast.get_docstring(node):
+            del node.body[0]
+        if isinstance(node, ast.FunctionDef):
+            node.returns = None
+        elif isinstance(node, ast.arg):
+            node.annotation = None
+    return ast.unparse(tree).replace("    ", " ") + "\nserver = Server(card)"
 
 
 class BoardCard(Device):

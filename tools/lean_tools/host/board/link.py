@@ -94,8 +94,9 @@ class Link:
                 if part:
                     self._burst = max(len(part) // 2 & -self._sector_size, self._sector_size)
                 continue
-            if status == server.FAILED:
-                raise OSError(errno.EIO, f"the card failed: {data.decode(errors='replace')}")
+            if status != server.DONE:
+                code = errno.ENODEV if status == server.NO_CARD else errno.EIO
+                raise OSError(code, f"the card failed: {data.decode(errors='replace')}")
             if operation == server.READ:
                 part[:] = data[: len(part)].ljust(len(part), b"\0")
             self._burst = min(self._burst + self._sector_size, server.MAX_DATA)

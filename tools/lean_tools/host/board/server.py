@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 PING, READ, WRITE, SYNC = 0, 1, 2, 3
-DONE, FAILED, GARBLED = 0, 1, 2  # With FAILED, the data is the error's text.
+DONE, GARBLED, FAILED, NO_CARD = 0, 1, 2, 3  # With the last two, the data is the error's text.
 
 CHECKSUM = "<I"
 CHECKSUM_SIZE = 4
@@ -37,6 +37,7 @@ ABANDONED_MS = 15000
 
 _WORKING_EVERY = 512
 _IOCTL_SYNC = 3
+_ENODEV = 19
 
 
 class Server:
@@ -44,7 +45,7 @@ class Server:
         self.card = card
         self.request = memoryview(bytearray(REQUEST_SIZE + MAX_DATA))
         self.zeros = memoryview(bytes(MAX_DATA))
-        self.failure = (-1, b"")  # The last one, with its request's serial number.
+        self.failure = (-1, DONE, b"")  # The reply to the last request, if that failed.
         self.source: Any = sys.stdin.buffer
         self.poller: Any = select.poll()
         self.poller.register(self.source, select.POLLIN)
@@ -100,13 +101,14 @@ class Server:
             return reply(0, GARBLED, b"")
         # A card reports a lost write only once, so a request that failed is not tried again.
         if serial != self.failure[0]:
-            self.failure = (-1, b"")
+            self.failure = (-1, DONE, b"")
             try:
                 data = self.perform(operation, sector, size, length - REQUEST_SIZE)
                 return reply(serial, DONE, data)
             except OSError as fault:
-                self.failure = (serial, str(fault).encode())
-        reply(serial, FAILED, self.failure[1])
+                status = NO_CARD if fault.errno == _ENODEV else FAILED
+                self.failure = (serial, status, str(fault).encode())
+        reply(*self.failure)
 
     def perform(self, operation: int, sector: int, size: int, sent: int) -> "bytes | memoryview":
         data = self.request[REQUEST_SIZE : REQUEST_SIZE + size]
