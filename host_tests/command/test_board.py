@@ -16,17 +16,9 @@ from lean_tools.host.board import link, repl, server
 from lean_tools.host.volumes import open_device, opened
 from lean_tools.problems import Problem
 from support.command import LEANFS, leanfs, report, sound
-from support.pty_board import PtyBoard
+from support.pty_board import LOGGER, PtyBoard
 
 DATA = random.Random(1).randbytes(300_000)
-LOGGER = """
-from lean_logger import Logger
-from sd_pins import open_card
-def sample():
-    print("sampled")
-    return "1"
-Logger(open_card, "time,one").run(sample, 0.05)
-"""
 
 
 @pytest.fixture
@@ -39,8 +31,7 @@ def card():
 
 def logs_again(board, boots):
     board.wait_for(lambda: board.boots > boots)
-    board.console = b""
-    board.wait_for(lambda: board.console.count(b"sampled") > 1)
+    board.wait_until_logging()
 
 
 def test_from_a_blank_card_to_a_csv():
@@ -90,7 +81,7 @@ while True:
 
 def test_the_logger_is_stopped_cleanly(card):
     with PtyBoard("flash", card, LOGGER) as board:
-        board.wait_for(lambda: board.console.count(b"sampled") > 2)
+        board.wait_until_logging()
         facts = report("info", board.name)
     assert facts["clean"] and facts["journal"] != "pending"
 
@@ -202,6 +193,37 @@ ImageDevice.ioctl = ioctl
             board.to_host = garble_the_report
             with pytest.raises(OSError, match="the card failed.*lost a write"):
                 device.flush()
+
+
+def test_a_counterfeit_card_is_refused():
+    ImageDevice("card.img", 8 << 20).close()
+    with PtyBoard("flash", "card.img") as board:
+        with open(board.flash / "sd_pins.py", "a") as pins:
+            pins.write("""
+seek = ImageDevice._seek
+ImageDevice._seek = lambda self, sector, buf: seek(self, sector % 8192, buf)
+""")
+        said = leanfs("mkfs", "--force", board.name, status=1)
+        assert "claims 8 MiB" in said and "holds 4 MiB" in said and "--no-probe" in said
+        assert not any(Path("card.img").read_bytes())
+        leanfs("mkfs", "--force", "--no-probe", board.name)
+
+
+def test_a_card_taken_out_ends_the_copy(card):
+    leanfs("put", card, "files/data.bin", "/second.bin")
+    with PtyBoard("flash", card) as board:
+        with open(board.flash / "sd_pins.py", "a") as pins:
+            pins.write("""
+read, count = ImageDevice.readblocks, [0]
+def readblocks(self, sector, buf):
+    count[0] += len(buf)
+    if count[0] > 200_000:
+        raise OSError(19, "no card")
+    read(self, sector, buf)
+ImageDevice.readblocks = readblocks
+""")
+        said = leanfs("get", board.name, "/", "out", status=1)
+    assert "no card" in said and said.count("\n") == 1 and not os.listdir("out")
 
 
 def test_a_request_holds_nothing_that_a_repl_would_act_on():

@@ -113,6 +113,25 @@ def test_commands_agree_on_large_sectors(table):
         assert LeanVfs(device).getlabel() == "NEW"
 
 
+@pytest.mark.parametrize("kind", ["lean", "ext2"])
+def test_a_pattern_in_an_image_cut_short(kind):
+    Path("files").mkdir()
+    Path("files/a.csv").write_text("1,2\n")
+    Path("files/b.bin").write_bytes(DATA * 4)
+    leanfs("mkfs", "c.img", "--size", "4M", "--type", kind, "--from", "files")
+    os.truncate("c.img", 1 << 20)
+    assert "/b.bin: not copied" in leanfs("get", "c.img", "/*.*", "out", status=1)
+    assert os.listdir("out") == ["a.csv"]
+
+
+def test_a_partition_that_is_not_there():
+    make_image(partition="mbr")
+    said = leanfs("ls", "c.img", "--partition", "3", status=1)
+    assert "no partition 3: c.img holds an MBR with LEAN in partition 1" in said
+    os.truncate("c.img", 20_000)
+    assert "cut short so early" in leanfs("ls", "c.img", status=1)
+
+
 def test_a_new_image_for_large_sectors():
     leanfs("mkfs", "c.img", "--size", "2M", "--sector-size", "4096", "--table", "gpt")
     assert Path("c.img").read_bytes()[4096:4104] == b"EFI PART"

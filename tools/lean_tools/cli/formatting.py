@@ -16,15 +16,17 @@ from ..host.trees import CardTree, HostTree
 from ..host.volumes import (
     FORMATS,
     SECTOR_SIZES,
+    check_capacity,
     detect,
     format_of,
     named_contents,
     open_device,
     opened,
+    size_of,
     source_date,
     span,
 )
-from ..problems import Problem, describe
+from ..problems import Problem, describe, is_gone
 from ..terminal import human, progress_bar
 from .common import Size, command, say, size_option
 from .copying import run_copy
@@ -33,6 +35,9 @@ _TABLES = {"auto": None, "none": False, "mbr": "mbr", "gpt": "gpt"}
 _SMALLEST_SIZE = 4096
 
 force_option = click.option("-f", "--force", is_flag=True, help="Do not ask before overwriting.")
+probe_option = click.option(
+    "--probe/--no-probe", default=True, help="First test that a card holds as much as it claims."
+)
 
 
 def _at_stake(device: Device, partition: int | None, can_ask: bool) -> str:
@@ -46,6 +51,8 @@ def _at_stake(device: Device, partition: int | None, can_ask: bool) -> str:
         with progress_bar("Looking for data") as progress:
             return "" if is_blank(device, place, progress) else "unknown data"
     except OSError as fault:
+        if is_gone(fault):
+            raise
         return f"something that cannot be read ({describe(fault)})"
 
 
@@ -59,6 +66,16 @@ def _confirm_loss(device: Device, partition: int | None) -> None:
             raise Problem(f"{warning}: use --force to destroy it")
         if not click.confirm(f"{warning}. Destroy it?"):
             raise Problem("nothing was changed")
+
+
+def _refuse_a_fake(device: Device) -> None:
+    try:
+        with progress_bar("Testing the card's size"):
+            check_capacity(device)
+    except OSError as fault:
+        if is_gone(fault):
+            raise
+        raise Problem(f"{describe(fault)}; use another card, or --no-probe") from None
 
 
 def _check_request(image: str, existed: bool, size: int | None, partition: int | None) -> None:
@@ -81,6 +98,7 @@ def _formatted(
     kind: str,
     place: int | str | None,
     sector_size: int | None = None,
+    probe: bool = True,
     **options: Any,
 ) -> Iterator[Any]:
     """Yield the new volume, mounted. A refusal leaves the image as it was, or not there."""
@@ -96,6 +114,8 @@ def _formatted(
         if not force:
             _confirm_loss(device, number)
         device.sector_size = sector_size or device.sector_size
+        if probe and device.is_card and not number:  # It writes all over the card.
+            _refuse_a_fake(device)
         try:
             if size is not None:
                 device.set_size(max(size, old_size))
@@ -138,6 +158,7 @@ def _formatted(
 @click.option(
     "--from", "folder", type=click.Path(exists=True, file_okay=False), help="Fill from it."
 )
+@probe_option
 @force_option
 def mkfs(
     image: str,
@@ -150,6 +171,7 @@ def mkfs(
     extent_checksums: bool,
     table: str,
     folder: str | None,
+    probe: bool,
     force: bool,
 ) -> None:
     """Format an image or a card, or with --partition one partition of it.
@@ -169,13 +191,13 @@ def mkfs(
     if epoch is not None and kind != "lany":
         options["uuid"] = hashlib.sha256(repr((epoch, label, size)).encode()).digest()[:16]
     place = partition or _TABLES[table]
-    with _formatted(image, size, force, kind, place, sector_size, **options) as fs:
+    with _formatted(image, size, force, kind, place, sector_size, probe, **options) as fs:
         if folder:
             card = CardTree(fs, None if epoch is None else epoch * 10**9)
             run_copy(HostTree(image), [os.fsencode(folder) + b"/"], card, b"/")
         block_size, _, blocks, free = fs.statvfs("/")[:4]
         total, left = human(blocks * block_size), human(free * block_size)
-        say(f"{image}: {format_of(fs)}, {total}, {left} free")
+        say(f"{image.removesuffix(':')}: {format_of(fs)}, {total}, {left} free")
 
 
 @command("convert old.img new.img", image=False)
@@ -183,17 +205,19 @@ def mkfs(
 @click.argument("dest")
 @click.option("--partition", type=click.IntRange(1), help="Its number, in SOURCE.")
 @size_option
+@probe_option
 @force_option
-def convert(source: str, dest: str, partition: int | None, size: int | None, force: bool) -> None:
+def convert(
+    source: str, dest: str, partition: int | None, size: int | None, probe: bool, force: bool
+) -> None:
     """Copy any volume that leanfs reads into a new LEAN 1.0 one. SOURCE is only read."""
     both_files = os.path.exists(source) and os.path.exists(dest)
     if source == dest or (both_files and os.path.samefile(source, dest)):
         raise Problem("SOURCE and DEST are the same")
     with opened(source, partition) as old:
         if size is None and not is_card(dest):
-            block_size, _, blocks = old.statvfs("/")[:3]
-            size = block_size * blocks * 9 // 8 + (8 << 20) & -(1 << 20)  # Sparse, so be generous.
+            size = size_of(old) * 9 // 8 + (8 << 20) & -(1 << 20)  # Sparse, so be generous.
         label = old.getlabel().encode()[:63].decode(errors="ignore")
-        with _formatted(dest, size, force, "lean", None, label=label) as new:
+        with _formatted(dest, size, force, "lean", None, probe=probe, label=label) as new:
             Copier.copy_extras(CardTree(old), b"/", CardTree(new), b"/")
             run_copy(CardTree(old), [b"/"], CardTree(new), b"/")

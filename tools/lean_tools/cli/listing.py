@@ -132,6 +132,7 @@ def ls(
                     folders.append((found[0]["path"], lister.children(locate(card, typed))))
                 else:
                     files += found
+                    lister.status |= any("error" in entry for entry in found)
             except (Problem, OSError) as fault:
                 lister.report(fault)
         if as_json:

@@ -53,11 +53,8 @@ def fsck(image: str, partition: int | None, repair: bool, surface: bool, as_json
     else:
         for finding in found:
             say(f"{finding}{' [repaired]' if finding.repaired else ''}")
-        say(
-            f"{image}: {len(found)} found, {len(found) - left} repaired"
-            if found
-            else f"{image}: clean"
-        )
+        verdict = f"{len(found)} found, {len(found) - left} repaired" if found else "clean"
+        say(f"{image.removesuffix(':')}: {verdict}")
     return _FSCK_UNREPAIRED if left else _FSCK_REPAIRED if found else _FSCK_CLEAN
 
 

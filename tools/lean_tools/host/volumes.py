@@ -6,18 +6,19 @@ from contextlib import contextmanager
 from typing import Any
 
 from lean_mpy import LeanVfs
-from lean_mpy.errors import EINVAL, EIO, NoVolume
+from lean_mpy.errors import EINVAL, EIO, ENODEV, NoVolume
 from lean_mpy.ext2 import Ext2Vfs
 from lean_mpy.lany import LanyVfs
 from lean_mpy.lean.whole.identify import describe
 from lean_mpy.platform.clock import Clock
+from lean_mpy.storage.capacity import check_capacity as check_capacity
 from lean_mpy.storage.partition import list_partitions, open_disk, select
 from lean_mpy.vfs.filesystem import Vfs
 
 from ..problems import Problem
 from ..terminal import complain, human
 from . import signatures
-from .devices import Device, ReadOnly, connect
+from .devices import CutOff, Device, ReadOnly, connect
 from .resize import resize as resize
 
 FORMATS: dict[str, type[Vfs]] = {"lean": LeanVfs, "ext2": Ext2Vfs, "lany": LanyVfs}
@@ -54,6 +55,14 @@ def _evidence(device: Device, sector_size: int) -> int:
     return sum(_is_known(device, number) for number, *_ in table)
 
 
+def _table(device: Device) -> list[Any]:
+    """A damaged one counts as none."""
+    try:
+        return list_partitions(open_disk(device))
+    except OSError:
+        return []
+
+
 def _bare_evidence(device: Device) -> int:
     """With no table, the size matters only to a pending journal, which refuses a wrong one."""
     try:
@@ -73,7 +82,12 @@ def _is_known(device: Device, partition: int) -> bool:
 def _disk(device: Device, partition: int | None) -> Any:
     disk = open_disk(device)
     if partition:
-        select(disk, partition, (), "")
+        try:
+            select(disk, partition, (), "")
+        except OSError as fault:
+            if fault.errno != ENODEV or not _table(device):
+                raise
+            raise Problem(f"{fault.strerror}: {device.path} holds {describe(disk)}") from None
     return disk
 
 
@@ -96,6 +110,7 @@ def named_contents(device: Device, partition: int | None = None) -> str:
 
 
 def _mount(device: Device, partition: int | None, readonly: bool) -> Any:
+    disk = _disk(device, partition)
     for kind in FORMATS.values():
         options = {"verify": True} if kind is LeanVfs else {}
         fs = kind(device, partition=partition, buffer_size=_BUFFER_SIZE, **options)
@@ -104,7 +119,7 @@ def _mount(device: Device, partition: int | None, readonly: bool) -> Any:
             return fs
         except NoVolume:
             continue
-    found = named_contents(device, partition) or describe(_disk(device, partition))
+    found = named_contents(device, partition) or describe(disk)
     raise _no_volume(device, found)
 
 
@@ -119,9 +134,12 @@ def _mount_cut_short(device: Device, partition: int | None) -> Any:
     device.pretend_size(_LARGER_THAN_ANY_CARD)
     try:
         fs = _mount(device, partition, True)
-        block_size, _, blocks = fs.statvfs("/")[:3]
-        end = offset_of(fs) + -(-blocks * block_size // device.sector_size) * device.sector_size
-    except (OSError, Problem):
+        end = offset_of(fs) + -(-size_of(fs) // device.sector_size) * device.sector_size
+    except (OSError, Problem) as fault:
+        starts = [first * device.sector_size for _, _, first, _ in _table(device)]
+        if isinstance(fault, CutOff) or any(start >= present for start in starts):
+            advice = "no file can be found: make a new image of the card"
+            raise Problem(f"{device.path} is cut short so early that {advice}") from None
         return None
     finally:
         device.pretend_size(max(end, present))
@@ -184,6 +202,12 @@ def format_of(fs: Vfs) -> str:
 def offset_of(fs: Vfs) -> int:
     disk = volume_of(fs).cache.disk
     return disk.first * disk.sector_size
+
+
+def size_of(fs: Vfs) -> int:
+    """Unlike `statvfs`, this reads nothing."""
+    blocks = volume_of(fs).blocks
+    return blocks.count * blocks.size
 
 
 def is_readonly(fs: Vfs) -> bool:

@@ -7,12 +7,12 @@ import sys
 
 from ...problems import Problem, missing_extra
 from . import compressed
-from .base import Device, ReadOnly
+from .base import CutOff, Device, ReadOnly
 from .files import ImageFile, open_locked
 from .posix import PosixCard
 from .windows import WindowsCard
 
-__all__ = ("Device", "ReadOnly", "connect", "is_card")
+__all__ = ("CutOff", "Device", "ReadOnly", "connect", "is_card")
 
 _BOARD = "board:"
 _WINDOWS_DEVICE = "\\\\.\\"
@@ -65,7 +65,9 @@ def _image(path: str, writable: bool, create: bool) -> Device:
     except PermissionError:
         raise Problem(f"{path}: permission denied; check the file's owner and mode") from None
     except FileNotFoundError as fault:
-        advice = "its directory does not exist" if create else "IMAGE is a file, a card or board:"
+        if create:
+            raise Problem(f"{path}: its directory does not exist") from None
+        advice = "the card comes first: an image file, a device, or `board:`"
         raise Problem(f"{path}: {fault.strerror}; {advice}") from None
     kind = compressed.compression_of(file)
     if not kind:

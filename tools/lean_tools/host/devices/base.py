@@ -16,6 +16,13 @@ class ReadOnly(Problem):
     """What was asked for cannot be written, though it can be read."""
 
 
+class CutOff(OSError):
+    """A read past the real end of an image that was cut short."""
+
+    def __init__(self) -> None:
+        super().__init__(errno.EIO, "it lies beyond where the image was cut short")
+
+
 class Device(ABC):
     """Only whole sectors are moved, as cards demand."""
 
@@ -67,7 +74,7 @@ class Device(ABC):
         if len(buf) % self.sector_size or offset + len(buf) > self.size:
             raise OSError(errno.EIO, "access outside the device", self.path)
         if offset + len(buf) > self.size - self.missing:
-            raise OSError(errno.EIO, "it lies beyond where the image was cut short")
+            raise CutOff
         return offset
 
     def ioctl(self, op: int, arg: int) -> int:
