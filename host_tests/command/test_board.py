@@ -226,6 +226,30 @@ ImageDevice.readblocks = readblocks
     assert "no card" in said and said.count("\n") == 1 and not os.listdir("out")
 
 
+def test_a_scan_is_read_ahead_but_never_stale(card):
+    image, sector, replies = Path(card).read_bytes(), bytearray(512), []
+    with PtyBoard("flash", card) as board:
+        with open(board.flash / "sd_pins.py", "a") as pins:
+            pins.write("""
+read = ImageDevice.readblocks
+def readblocks(self, sector, buf):
+    return -5 if sector <= 300 < sector + len(buf) // 512 else read(self, sector, buf)
+ImageDevice.readblocks = readblocks
+""")
+        with open_device(board.name, writable=True) as device:
+            board.to_host = lambda data: replies.append(data.count(server.MAGIC)) or data
+            for number in range(300):
+                device.readblocks(number, sector)
+                assert sector == image[number * 512 :][:512]
+                if number == 100:
+                    device.writeblocks(101, b"\1" * 512)
+                    device.flush()
+                    image = Path(card).read_bytes()
+            assert sum(replies) < 60
+            with pytest.raises(OSError, match="the driver returned -5"):
+                device.readblocks(300, sector)
+
+
 def test_a_request_holds_nothing_that_a_repl_would_act_on():
     frame = link._frame(bytes(range(256)))
     assert not set(frame) & set(b"\x01\x02\x03\x04\x05\r\n") and frame.count(server.END) == 2

@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 from ..problems import printable
-from ..terminal import progress_bar as progress_bar
 
 _UNITS = "KMGT"
 _LARGEST = 128 << 40

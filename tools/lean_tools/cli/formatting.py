@@ -200,6 +200,12 @@ def mkfs(
         say(f"{image.removesuffix(':')}: {format_of(fs)}, {total}, {left} free")
 
 
+def _are_one(image: str, other: str) -> bool:
+    if is_card(image) or is_card(other):  # Windows cannot `stat` one.
+        return image.casefold() == other.casefold()
+    return os.path.exists(image) and os.path.exists(other) and os.path.samefile(image, other)
+
+
 @command("convert old.img new.img", image=False)
 @click.argument("source")
 @click.argument("dest")
@@ -211,8 +217,7 @@ def convert(
     source: str, dest: str, partition: int | None, size: int | None, probe: bool, force: bool
 ) -> None:
     """Copy any volume that leanfs reads into a new LEAN 1.0 one. SOURCE is only read."""
-    both_files = os.path.exists(source) and os.path.exists(dest)
-    if source == dest or (both_files and os.path.samefile(source, dest)):
+    if _are_one(source, dest):
         raise Problem("SOURCE and DEST are the same")
     with opened(source, partition) as old:
         if size is None and not is_card(dest):

@@ -15,6 +15,7 @@ import pathvalidate
 from lean_mpy.errors import EIO, ELOOP, ENAMETOOLONG, ENOENT, ENOTDIR, EOPNOTSUPP
 
 from ..problems import describe
+from .devices import is_card
 from .volumes import device_of, is_damage
 
 _CHUNK = 4 << 20
@@ -62,7 +63,7 @@ class HostTree:
     """Its methods are `os`'s own, where nothing else is said."""
 
     def __init__(self, image: str) -> None:
-        found = os.stat(image) if os.path.isfile(image) else None
+        found = os.stat(image) if not is_card(image) and os.path.isfile(image) else None
         self.image = found and (found.st_dev, found.st_ino)  # Never copied, nor overwritten.
         self._streams: set[bytes] = set()
 

@@ -1,6 +1,7 @@
 """The card in a connected board, as a block device."""
 
 import ast
+import errno
 import inspect
 
 from ...problems import Problem
@@ -37,6 +38,9 @@ class BoardCard(Device):
     def __init__(self, path: str, port: str, writable: bool) -> None:
         self._repl = Repl(find_port(port))
         self._link: Link | None = None
+        self._unsynced = False  # Then a read may report a lost write, which must not be hidden.
+        self._next = self._run = 0  # Where the last read ended; a sector for each read up to there.
+        self._ahead = memoryview(b"")  # What follows it, if that was fetched too.
         try:
             for warning in self._repl.take_over():
                 complain(f"{path} {warning}")
@@ -67,9 +71,35 @@ class BoardCard(Device):
         raise Problem(f"the board cannot open its card ({reason}): check the wiring and sd_pins.py")
 
     def read_at(self, offset: int, view: memoryview) -> None:
-        self._move(server.READ, offset, view)
+        """A round trip for each sector would make a scan crawl, so one that goes on is read ahead.
+
+        No sector is served twice: whoever reads one again wants to hear from the card.
+        """
+        if offset != self._next:
+            self._run, self._ahead = 0, memoryview(b"")
+        wanted = min(self._run // 2 & -self.sector_size, server.MAX_DATA, self.size - offset)
+        if len(self._ahead) < len(view) < wanted and not self._unsynced:
+            self._ahead = self._try_to_fetch(offset, wanted)
+        if len(self._ahead) >= len(view):
+            view[:] = self._ahead[: len(view)]
+        else:
+            self._move(server.READ, offset, view)
+        self._ahead = self._ahead[len(view) :]
+        self._next, self._run = offset + len(view), self._run + self.sector_size
+
+    def _try_to_fetch(self, offset: int, count: int) -> memoryview:
+        data = memoryview(bytearray(count))
+        try:
+            self._move(server.READ, offset, data)
+        except OSError as fault:
+            if fault.errno != errno.EIO:
+                raise
+            self._run = 0  # The bad sector may be one that nobody will ask for.
+            return memoryview(b"")
+        return data
 
     def write_at(self, offset: int, view: memoryview) -> None:
+        self._unsynced, self._ahead = True, memoryview(b"")
         self._move(server.WRITE, offset, view)
 
     def _move(self, operation: int, offset: int, view: memoryview) -> None:
@@ -81,6 +111,7 @@ class BoardCard(Device):
     def flush(self) -> None:
         assert self._link
         self._link.call(server.SYNC)
+        self._unsynced = False
 
     def close(self) -> None:
         try:

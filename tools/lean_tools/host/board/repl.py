@@ -96,6 +96,7 @@ class Repl:
                 self._transport.enter_raw_repl(soft_reset, timeout_overall=_STOP_SECONDS)
                 self.answered = True
                 return
+            soft_reset = False  # It may be boot.py that never ends.
         raise Problem(f"MicroPython does not answer on {self.name}: reset the board, and try again")
 
     def _send(self, code: str) -> None:

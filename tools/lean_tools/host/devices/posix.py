@@ -10,6 +10,7 @@ import sys
 import psutil
 
 from ...problems import Problem
+from .base import ReadOnly
 from .files import FileDevice, open_locked
 
 _LINUX_SECTOR_SIZE = 0x1268  # BLKSSZGET
@@ -79,9 +80,10 @@ def _explained(path: str, fault: OSError) -> Exception:
     if isinstance(fault, PermissionError):
         group = ", or join the group that owns it (often `disk`)" if sys.platform == "linux" else ""
         return Problem(f"{path}: permission denied; run leanfs with sudo{group}")
+    if fault.errno == errno.EROFS:
+        return ReadOnly(f"{path} is write-protected: check the lock switch on the card's adapter")
     advice = {
         errno.EBUSY: "is in use by the system or another program: unmount it first",
-        errno.EROFS: "is write-protected: check the lock switch on the card or its adapter",
         errno.ENOTTY: "is not a disk: `leanfs devices` lists the cards",
     }.get(fault.errno or 0)
     return Problem(f"{path} {advice}") if advice else fault
