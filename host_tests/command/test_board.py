@@ -86,12 +86,16 @@ def test_the_logger_is_stopped_cleanly(card):
     assert facts["clean"] and facts["journal"] != "pending"
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_copy_restarts_the_logger(card, stop):
+@pytest.mark.parametrize(
+    ("stop", "after"),
+    [(signal.SIGINT, 0), (signal.SIGINT, 1500), (signal.SIGINT, 99_999), (signal.SIGTERM, 99_999)],
+)
+def test_an_interrupted_copy_restarts_the_logger(card, stop, after):
     with PtyBoard("flash", card, LOGGER) as board:
+        board.wait_until_logging()
 
         def interrupt(data):
-            if board.sent > 100_000:
+            if board.sent >= after:
                 board.to_board = lambda data: data
                 command.send_signal(stop)
             return data

@@ -118,7 +118,7 @@ class BoardCard(Device):
             if self._link:
                 self._link.close()
             lost = self._link and self._link.lost
-            if self._repl.answered and not self._repl.restart() and not lost:
+            if self._repl.needs_restart and not self._repl.restart() and not lost:
                 complain("the board may not have restarted: reset it, so that it logs again")
         finally:
             self._repl.close()

@@ -76,7 +76,7 @@ class Repl:
             raise Problem(f"cannot open {port}: {_why_not(port)}") from None
         self.port = cast(Serial, self._transport.serial)
         self.port.write_timeout = _WRITE_SECONDS
-        self.answered = False
+        self.needs_restart = False
 
     def take_over(self) -> list[str]:
         """Stop the board's program and let go of its card. Returns any warnings."""
@@ -90,13 +90,14 @@ class Repl:
 
     def _enter(self, soft_reset: bool) -> None:
         self.port.timeout = _POLL_SECONDS
+        self.needs_restart = True  # From the first Ctrl-C on, even if we are interrupted too.
         for _ in range(_INTERRUPTS):
             # mpremote prints all that it heard when it fails.
             with contextlib.suppress(TransportError), contextlib.redirect_stdout(io.StringIO()):
                 self._transport.enter_raw_repl(soft_reset, timeout_overall=_STOP_SECONDS)
-                self.answered = True
                 return
             soft_reset = False  # It may be boot.py that never ends.
+        self.needs_restart = False
         raise Problem(f"MicroPython does not answer on {self.name}: reset the board, and try again")
 
     def _send(self, code: str) -> None:
