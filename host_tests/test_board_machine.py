@@ -193,6 +193,18 @@ def test_a_uart_receives_by_polling_waiting_and_asyncio(play, lean_board):
     assert play(code) == [r"b'$A\n' b'$B\n' 2000", "b'no' b'w' None", "b'later' 9000"]
 
 
+def test_select_waits_on_the_simulated_clock(play, lean_board):
+    lean_board.uart[0] = {90: b"x"}
+    code = """
+        import select
+        poller = select.poll()
+        poller.register(machine.UART(0), select.POLLIN)
+        for _ in range(2):
+            print(len(poller.poll(60_000)), time.ticks_ms())
+    """
+    assert play(code) == ["0 60000", "1 90000"]
+
+
 def test_threads_share_the_clock_and_locks(play):
     code = """
         import _thread

@@ -8,7 +8,7 @@ import sys
 
 from .. import plan
 from ..tasks import adapt_asyncio
-from . import machine, micropython, os, socket, thread, time, vfs
+from . import machine, micropython, os, select, socket, thread, time, vfs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,5 +24,7 @@ def install() -> None:
     modules["vfs"] = vfs
     modules["micropython"] = micropython
     modules["_thread"] = thread
+    if plan.flash or plan.uart:  # Otherwise a script may be waiting for the host's own streams.
+        modules["select"] = modules["uselect"] = select
     if plan.flash:
         modules["socket"] = modules["usocket"] = socket
