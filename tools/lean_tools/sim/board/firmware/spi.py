@@ -120,7 +120,19 @@ class SDCard:
     """The ESP32's own driver, which reports a failure in its return value."""
 
     def __init__(
-        self, slot: int = 1, width: int = 1, *, freq: int = 20_000_000, **_: "Any"
+        self,
+        slot: int = 1,
+        width: int = 1,
+        *,
+        cd: object = None,
+        wp: object = None,
+        sck: object = None,
+        cmd: object = None,
+        data: object = None,
+        miso: object = None,
+        mosi: object = None,
+        cs: object = None,
+        freq: int = 20_000_000,
     ) -> None:
         self._freq = freq
         self._driver: Any = None
