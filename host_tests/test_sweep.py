@@ -87,11 +87,11 @@ def test_the_example_passes_and_fails_without_its_care(lean_board, tmp_path):
 
 @pytest.mark.parametrize(
     ("mode", "every", "lost"),
-    [("a", 4, 4), ("a", 99, 9), ("ab", 3, 3), ("w", 3, 7)],
+    [("a", 4, 4), ("a", 99, 5), ("ab", 3, 3), ("w", 2, 5)],
     ids=["batches", "never flushed", "binary", "erased at boot"],
 )
 def test_the_rows_that_a_cut_can_lose(lean_board, tmp_path, mode, every, lost):
-    row = "log.write(bytes((n, 0, 10, 10)))" if "b" in mode else "print(time.time(), n, file=log)"
+    row = "log.write(bytes((n, 0, 10, 10)))" if "b" in mode else "print(n, time.time(), file=log)"
     main = f"""
         os.chdir("/sd")
         log = open("log", "{mode}")
@@ -101,28 +101,59 @@ def test_the_rows_that_a_cut_can_lose(lean_board, tmp_path, mode, every, lost):
                 log.flush()
             time.sleep(100)
     """
-    result = lean_board.sweep(project(tmp_path, main), seconds=850)
-    assert result.rows_lost >= lost if mode == "w" else result.rows_lost == lost
-    assert result.worst_file == "/log"
+    result = lean_board.sweep(project(tmp_path, main), seconds=450)
+    assert (result.rows_lost, result.worst_file) == (lost, "/log")
+
+
+def test_a_logger_that_never_sleeps_and_its_header(lean_board, tmp_path):
+    main = """
+        log = open("/sd/log", "a")
+        print("time", "value", file=log)
+        while True:
+            print(1, 2, file=log)
+            log.flush()
+    """
+    folder = project(tmp_path, main)
+    assert lean_board.sweep(folder, seconds=0.2, only=8).rows_lost == 1
+    assert len(lean_board.read("/log").splitlines()) < 20
+
+
+@pytest.mark.parametrize("pause", ["", "time.sleep(0.02)", "time.sleep(1)"])
+def test_a_program_that_mends_itself_is_not_stopped_half_way(tmp_path, pause):
+    main = f"""
+        with open("/sd/a", "a+") as a, open("/sd/b", "w") as b:
+            a.seek(0)
+            b.write(a.read())
+        while True:
+            for name in ("/sd/a", "/sd/b"):
+                with open(name, "a") as file:
+                    file.write("1\\n")
+            {pause}
+    """
+    folder = project(tmp_path, main)
+    for cut in (20, 24, 28):
+        board = SimulatedBoard(tmp_path / f"{cut}.img")
+        board.sweep(folder, 4 if "(1)" in pause else 0.5, files_agree, only=cut)
+        assert board.read("/a")
 
 
 @pytest.mark.parametrize("as_script", [False, True])
 def test_the_flash_is_cut_with_the_card(lean_board, tmp_path, as_script):
     main = """
-        with open("/sd/log", "a") as log:
-            log.write("x")
         count = int(open("count").read()) + 1
         with open("count", "w") as file:
             file.write(str(count))
+        with open("/sd/log", "a") as log:
+            log.write("x")
         machine.deepsleep(60_000)
     """
     folder = project(tmp_path, main)
     counter = (tmp_path if as_script else folder) / "count"
     counter.write_text("0")
-    with pytest.raises(CutFailure, match="in a write to flash|tearing") as failure:
+    with pytest.raises(CutFailure, match="tearing") as failure:
         lean_board.sweep(
             folder / "main.py" if as_script else folder,
-            seconds=100,
+            seconds=30,
             check=lambda board: int(board.read_flash("count")) == len(board.read("/log")),
         )
     assert failure.value.cut > 1 and counter.read_text() == "0"
@@ -130,7 +161,7 @@ def test_the_flash_is_cut_with_the_card(lean_board, tmp_path, as_script):
 
 @pytest.mark.parametrize(
     ("reaction", "words"),
-    [("raise", "(?s)next boot failed.*ValueError"), ("time.sleep(999)", "wrote nothing in 3 s")],
+    [("raise", "(?s)next boot failed.*ValueError"), ("time.sleep(999)", "wrote nothing in 4 s")],
 )
 def test_a_program_that_cannot_start_again_is_caught(lean_board, tmp_path, reaction, words):
     main = f"""
@@ -162,6 +193,8 @@ def test_damage_to_the_card_is_caught(lean_board, tmp_path):
 def test_a_sweep_with_nothing_to_cut_does_not_pass(lean_board, tmp_path):
     with pytest.raises(ScriptError, match="(?s)wrote nothing to the card.*no sensor"):
         lean_board.sweep(project(tmp_path, "print('no sensor')"))
+    with pytest.raises(ValueError, match="give ruin_page to run"):
+        lean_board.sweep(tmp_path, ruin_page="zeros")
     with pytest.raises(ValueError, match="there is no cut 999"):
         lean_board.sweep(project(tmp_path, TWO_FILES), seconds=1, only=999)
 

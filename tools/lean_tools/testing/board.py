@@ -49,6 +49,7 @@ class SimulatedBoard:
         self._flash = flash.Flash(self.image.with_name(self.image.name + ".flash"))
         self._mount_points = {"/sd"}
         if not self.image.exists():
+            self._flash.image.unlink(missing_ok=True)  # An earlier board's.
             with ImageDevice(self.image, size) as device:
                 if not blank:
                     LeanVfs.mkfs(device)
@@ -100,8 +101,11 @@ class SimulatedBoard:
         Raises `CutFailure` at the first cut that fails. Every cut starts from this board's card,
         which stays as it is; but `only`, the number of one cut, leaves it as that cut does.
         """
+        __tracebackhide__ = True
         if not 0 < seconds < float("inf"):
             raise ValueError("seconds must be a number above 0")
+        if refused := faults.keys() & {"ruin_page", "cut_at_sector", "cut_after"}:
+            raise ValueError(f"a sweep makes its own cuts: give {min(refused)} to run instead")
         loaded = program.load(script)
         sweeper = self._record(loaded, seconds, timeout, faults)
         if only is not None and not 1 <= only <= sweeper.count:

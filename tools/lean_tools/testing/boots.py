@@ -20,9 +20,10 @@ _NOTE = re.compile(re.escape(NOTE_MARK) + r"(.*)\n")
 _START = "__import__('lean_tools.sim.board.boot', None, None, ['boot']).boot()"
 _PICO_CLOCK_START = 1_609_459_200  # 2021-01-01.
 _SHOWN = 2000  # Characters of output in an error.
-_ENDLESS = (
-    "If it is meant to run for ever, end the run with cut_after_seconds; if it is only slow, "
-    "raise the timeout. Simulated time stands still in a loop that only computes."
+_ENDLESS = "If it is meant to run for ever, end the run with cut_after_seconds."
+_TOO_SLOW = (
+    "If it writes without pausing, ask for fewer simulated seconds, or a longer timeout. "
+    "Simulated time stands still in a loop that only computes."
 )
 
 
@@ -51,8 +52,9 @@ class Ending:
     max_boots: int | None = None
     timeout: float = 60
     grace_seconds: float = 10  # How long after `seconds` to wait for a sleep.
-    quiet_seconds: float | None = None  # A pause in writing, once the program has logged...
-    pauses: int = 0  # ...and how many of those end the run.
+    rounds: int = 0  # Of logging. One of the next two says where a round ends.
+    round_pause: float | None = None
+    round_file: str | None = None
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,8 @@ def _make_plan(program: Program, bench: Bench, ending: Ending, scratch: Path) ->
         "cue": ending.cue,
         "deadline_us": _microseconds(ending.seconds),
         "grace_us": _microseconds(ending.grace_seconds),
-        "quiet_us": _microseconds(ending.quiet_seconds),
+        "round_pause_us": _microseconds(ending.round_pause),
+        "round_file": ending.round_file,
         "carried": {
             "elapsed_us": 0,
             "clock_us": round(bench.clock * 1e6),
@@ -131,7 +134,8 @@ def _make_plan(program: Program, bench: Bench, ending: Ending, scratch: Path) ->
             "sectors": ending.sectors,
             "bytes": ending.bytes,
             "has_logged": False,
-            "pauses": ending.pauses,
+            "round_stored": False,
+            "rounds": ending.rounds,
             "quiet_at_us": None,
         },
     }
@@ -169,8 +173,11 @@ def run(program: Program, bench: Bench, ending: Ending, *, recording: bool = Fal
                 left = give_up_at - time.monotonic()
                 reason, message, carried = _boot(plan_file, bench.image.parent, history, left)
             except subprocess.TimeoutExpired:
+                hint = _ENDLESS if ending.seconds is None else _TOO_SLOW
+                if history.resets:
+                    hint += f" It booted {len(history.resets)} more times ({history.resets[-1]})."
                 raise ScriptError(
-                    f"still running after {ending.timeout} s:\n{history.output[-_SHOWN:]}{_ENDLESS}"
+                    f"still running after {ending.timeout} s:\n{history.output[-_SHOWN:]}{hint}"
                 ) from None
             history.clock = carried["clock_us"] / 1e6
             history.seconds = carried["elapsed_us"] / 1e6

@@ -6,16 +6,17 @@ then be put together from those reports, so a cut costs one short boot however l
 
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from .boots import Ending, History
 from .images import Snapshot
 from .rows import Ledger
 
-_PAUSES = 2  # So the boot after a cut goes twice round the program's loop.
+_ROUNDS = 2
+_RECOVERY_SECONDS = 1  # The boot after a cut may take this much longer to get going.
 _MOST_OF_A_PAUSE = 0.75
-_SHORTEST_PAUSE = 0.01  # Seconds. A shorter one may be the card's own busy time.
+_SHORTEST_PAUSE = 0.1  # Seconds. A shorter one may be the card's own busy time.
 
 
 @dataclass(frozen=True)
@@ -79,18 +80,32 @@ def each(recording: History, card: Snapshot, flash: Snapshot, only: int | None) 
         yield cut(number, recording.seconds, recording.clock, "at the end of the run", printed)
 
 
-def next_boot(recording: History, seconds: float, timeout: float) -> Ending:
-    """End the boot after a cut where the program is between two rounds of its work.
-
-    Anywhere else, the check would be looking at a second cut. The program's longest pause in
-    writing, once it has settled down, shows where those places are.
-    """
+def _longest_pause(recording: History) -> float:
+    """In seconds between writes, once the program has settled down."""
     times = write_times(recording)
     gaps = [b - a for a, b in pairwise(times) if b > recording.seconds / 2]
     if recording.cut and times:
         gaps.append(recording.seconds - times[-1])
-    pause = max(gaps, default=0)
-    if pause < _SHORTEST_PAUSE and not recording.cut:
-        return Ending(seconds=seconds, timeout=timeout)  # It comes to its own end, and soon.
-    quiet = pause * _MOST_OF_A_PAUSE
-    return Ending(seconds=seconds, timeout=timeout, quiet_seconds=quiet or None, pauses=_PAUSES)
+    return max(gaps, default=0)
+
+
+def _first_in_the_loop(recording: History) -> str | None:
+    paths = [note.fields[0] for note in recording.notes if note.kind == "rows"]
+    still_written = set(paths[len(paths) // 2 :])
+    return next((path for path in paths if path in still_written), None)
+
+
+def next_boot(recording: History, seconds: float, timeout: float) -> Ending:
+    """End the boot after a cut between two rounds of the program's work.
+
+    Anywhere else, the check would be looking at a second cut. A round ends in the program's longest
+    pause or, if it hardly pauses, when it comes back to the file that it writes first.
+    """
+    grace = min(seconds, Ending.grace_seconds)
+    ending = Ending(
+        seconds=seconds + _RECOVERY_SECONDS, timeout=timeout, grace_seconds=grace, rounds=_ROUNDS
+    )
+    pause = _longest_pause(recording)
+    if pause >= _SHORTEST_PAUSE:
+        return replace(ending, round_pause=pause * _MOST_OF_A_PAUSE)
+    return replace(ending, round_file=_first_in_the_loop(recording))

@@ -87,7 +87,10 @@ class Sweeper:
                 raise
             return Trial(cut, bench, at_cut, None, f"The card cannot be read: {fault}")
         if self._recording.cut and not cuts.has_logged(history):
-            silent = f"The next boot wrote nothing in {history.seconds:.0f} s."
+            silent = (
+                f"The next boot wrote nothing in {history.seconds:.0f} s. "
+                "If the program logs less often than that, give it more seconds."
+            )
             return Trial(cut, bench, at_cut, history, silent)
         return Trial(cut, bench, at_cut, history)
 
@@ -128,6 +131,7 @@ def _describe(fault: BaseException) -> str:
 
 def judge(trial: Trial, board: "SimulatedBoard", check: Check | None) -> dict[str, int]:
     """Returns the rows lost from each file. `board` is as the trial left it."""
+    __tracebackhide__ = True  # pytest then shows the report, and not how it was made.
     after_boot = {} if trial.error else rows.contents(board.image, trial.cut.ledger.ends)
     try:
         _verdict(trial, board, check)
@@ -140,6 +144,6 @@ def judge(trial: Trial, board: "SimulatedBoard", check: Check | None) -> dict[st
             + _tail("Before the cut it printed", trial.cut.output)
             + _tail("The next boot printed", history.output + history.errors if history else "")
         )
-        raise CutFailure(trial.cut.number, report) from fault
+        raise CutFailure(trial.cut.number, report) from None
     assert trial.history
     return rows.lost(trial.cut.ledger, trial.at_cut, after_boot, trial.history.notes)

@@ -15,22 +15,24 @@ _TEXT_CONTROLS = (9, 10, 13)
 _carried = plan.carried
 
 
-def _on_quiet() -> None:
+def _end_round() -> None:
     _carried["quiet_at_us"] = None
-    _carried["pauses"] -= 1
-    if not _carried["pauses"]:
+    _carried["round_stored"] = False
+    _carried["rounds"] -= 1
+    if not _carried["rounds"]:
         halt("cut")
 
 
-_quiet = clock.Alarm(_on_quiet)
+_quiet = clock.Alarm(_end_round)
 
 
 def stored(medium: str, offset: int, data: "Any") -> None:
     clock_us = _carried["clock_us"] + int(card.now_us)
     plan.note("stored", elapsed_us(), clock_us, medium, offset, bytes(data).hex())
-    if plan.quiet_us is not None and _carried["has_logged"]:
-        _carried["quiet_at_us"] = elapsed_us() + plan.quiet_us
-        _quiet.set(card.now_us + plan.quiet_us)
+    _carried["round_stored"] = _carried["has_logged"]
+    if plan.round_pause_us is not None and _carried["has_logged"]:
+        _carried["quiet_at_us"] = elapsed_us() + plan.round_pause_us
+        _quiet.set(card.now_us + plan.round_pause_us)
 
 
 def _stored_on_card(sector: int, buf: "Any") -> None:
@@ -38,34 +40,38 @@ def _stored_on_card(sector: int, buf: "Any") -> None:
         stored("card", sector * _SECTOR + at, buf[at : at + _SECTOR])
 
 
-def _row_ends(data: bytes, start: int, binary: bool) -> "list[int]":
-    """A row is a line, or one write of binary data. A first line with no digit is a header."""
-    if binary and any(byte < 32 and byte not in _TEXT_CONTROLS for byte in data):
-        return [start + len(data)]
-    ends = []
-    end = start
-    for line in data.split(b"\n")[:-1]:
-        is_header = not end and line and not any(chr(byte).isdigit() for byte in line)
-        end += len(line) + 1
-        if not is_header:
-            ends.append(end)
-    return ends
-
-
 class _File(io.IOBase):
     def __init__(self, file: "Any", path: str, binary: bool) -> None:
         self._file = file
         self._path = path
         self._binary = binary
+        self._in_header = not file.tell()  # A first line with no digit in it is not a row.
+
+    def _row_ends(self, data: bytes, start: int) -> "list[int]":
+        """A row is a line, or one write of binary data."""
+        if self._binary and any(byte < 32 and byte not in _TEXT_CONTROLS for byte in data):
+            return [start + len(data)]
+        lines = data.split(b"\n")
+        if self._in_header and any(chr(byte).isdigit() for byte in lines[0]):
+            self._in_header = False
+        ends = []
+        for line in lines[:-1]:
+            start += len(line) + 1
+            if not self._in_header:
+                ends.append(start)
+            self._in_header = False
+        return ends
 
     def write(self, data: "Any", *part: int) -> int:
+        if self._path == plan.round_file and _carried["round_stored"]:
+            _end_round()
         count = self._file.write(data, *part)
         raw = as_bytes(data)
         if part:
             first = part[0] if len(part) == 2 else 0
             raw = raw[first : first + part[-1]]
         _carried["has_logged"] = True
-        ends = _row_ends(raw, self._file.tell() - len(raw), self._binary)
+        ends = self._row_ends(raw, self._file.tell() - len(raw))
         if ends:
             plan.note("rows", self._path, ends)
         return count
