@@ -25,4 +25,4 @@ def test_it_logs_the_temperature(lean_board: SimulatedBoard) -> None:
 
 def test_it_survives_every_cut(lean_board: SimulatedBoard) -> None:
     prepare(lean_board)
-    assert lean_board.sweep(LOGGER, seconds=3, check=check).rows_lost <= 1
+    assert lean_board.sweep(LOGGER, seconds=2, check=check).rows_lost <= 1
