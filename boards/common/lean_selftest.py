@@ -28,24 +28,30 @@ def _read_twice(card: "Any") -> None:
     print("ok: reads")
 
 
+def _row(number: int) -> bytes:
+    return b"%03d," % number * 16
+
+
 def _log_and_read_back(card: "Any", fs: LeanVfs) -> None:
     names = [entry[0] for entry in fs.ilistdir("/", True)]
     name = "/selftest"
     while name[1:] in names:
         name += "_"
-    rows = [b"%03d," % i * 16 for i in range(_ROWS)]
     with fs.open(name, "xb") as log:
         start = time.ticks_ms()
-        for row in rows:
-            log.write(row)
+        for number in range(_ROWS):
+            log.write(_row(number))
             log.flush()
         elapsed = time.ticks_diff(time.ticks_ms(), start)
         # A second, read-only mount sees just what a power cut would have left.
         witness = LeanVfs(card)
         witness.mount(True, False)
-        stored = witness.open(name, "rb").read()
+        stored = witness.open(name, "rb")
+        # A row at a time: a board's heap may have no gap that holds them all.
+        same = all(stored.read(len(_row(n))) == _row(n) for n in range(_ROWS))
+        same = same and not stored.read(1)
     fs.remove(name)
-    _require(stored == b"".join(rows), "flushed rows read back wrong")
+    _require(same, "flushed rows read back wrong")
     print("ok: %d rows flushed and read back, %.1f ms each" % (_ROWS, elapsed / _ROWS))
 
 
