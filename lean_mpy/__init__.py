@@ -3,11 +3,14 @@
 import os
 import sys
 
-if sys.implementation.name == "micropython" and __path__[0] not in "/.":
-    # Parts load on first use, which may be after a chdir: pin a relative path down now.
-    __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore
+if sys.implementation.name == "micropython":
+    if sys.implementation.version[:2] < (1, 22):
+        raise ImportError("lean_mpy needs MicroPython 1.22 or later")
+    if __path__[0] not in "/.":
+        # Rare features load on first use, which may be after a chdir: pin a relative path down.
+        __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore
 
-from .lean import LeanVfs
+from .lean.filesystem import LeanVfs
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ("LeanVfs",)

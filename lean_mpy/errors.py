@@ -31,3 +31,7 @@ def error(code: int, message: str = "") -> OSError:
 
 class NoVolume(OSError):
     """ENODEV from a device that works, but does not hold the format asked for."""
+
+
+class Formattable(NoVolume):
+    """The device was read without a fault, and is surely blank or surely in another format."""

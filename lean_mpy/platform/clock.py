@@ -20,9 +20,10 @@ class Clock:
 
     def now(self) -> int:
         """Read the real clock, which allocates. No two calls in a row give the same time."""
-        self.running = self.frozen is None
-        micros = time.time_ns() // 1000 + EPOCH_SECONDS * 1_000_000
-        micros = micros if self.frozen is None else self.frozen
+        micros = self.frozen
+        self.running = micros is None
+        if micros is None:
+            micros = time.time_ns() // 1000 + EPOCH_SECONDS * 1_000_000
         last = unpack("<q", self.stamp)[0]  # `advance` may have run up to a tick ahead.
         if 0 <= last - micros < 1_000_000:
             micros = last + 1
@@ -34,7 +35,7 @@ class Clock:
         """Return the time as stored on disk, carried on from `now` by the tick counter."""
         stamp = self.stamp
         ticks = ticks_ms()
-        elapsed = self.running and (ticks - self.ticks) & TICKS_MASK
+        elapsed = (ticks - self.ticks) & TICKS_MASK if self.running else 0
         self.ticks = ticks
         while elapsed:
             step = min(elapsed, _STEP_MS)

@@ -1,19 +1,25 @@
-"""Inner loops: in viper where there is a native emitter, else their bytecode twins."""
+"""Inner loops: in viper where the firmware runs it rightly, else their bytecode twins."""
 
 from .runtime import MICROPYTHON, const
 
 TYPE_CHECKING = const(False)
-NATIVE = False
-if MICROPYTHON and not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from . import kernels_bytecode as twin
+elif MICROPYTHON:
     try:
-        from .kernels_viper import *  # noqa: F403
-
-        NATIVE = True
+        from . import kernels_viper as twin
     except (SyntaxError, ValueError, ImportError):
-        pass  # No emitter, or an .mpy file for another processor.
+        # No emitter, an .mpy file for another processor, or a wrong answer to the self-test.
+        from . import kernels_bytecode as twin
+else:
+    from . import kernels_cpython as twin
 
-if TYPE_CHECKING or not NATIVE:
-    from .kernels_bytecode import *  # noqa: F403
-
-if not MICROPYTHON and not TYPE_CHECKING:
-    from .kernels_cpython import checksum, digest, skip_bits  # noqa: F401
+append = twin.append
+checksum = twin.checksum
+copy = twin.copy
+digest = twin.digest
+flip_bits = twin.flip_bits
+get32 = twin.get32
+skip_bits = twin.skip_bits
+skip_entries = twin.skip_entries
+zero = twin.zero

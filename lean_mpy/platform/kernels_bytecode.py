@@ -6,22 +6,45 @@ from .runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .runtime import Buffer
+    from array import array
+
+    from .protocols import Buffer, Bytes, Lock
 
 
-def get32(buf: "Buffer", at: int) -> int:
+def get32(buf: "Bytes", at: int) -> int:
     return buf[at] | buf[at + 1] << 8 | buf[at + 2] << 16 | buf[at + 3] << 24
 
 
-def copy(target: "Buffer", at: int, source: "Buffer", start: int, count: int) -> None:
+def copy(target: "Buffer", at: int, source: "Bytes", start: int, count: int) -> None:
     target[at : at + count] = memoryview(source)[start : start + count]
+
+
+def append(window: "array[int]", pool: bytearray, latch: "Lock", data: object) -> int:
+    """Copy `data` to pool[window[0]] and move that on, if it ends by window[1]; else return 0.
+
+    Takes bytes, a bytearray or ASCII text. No branch comes while the latch is held, because
+    a branch is where MicroPython runs callbacks, and one of those may want the latch too.
+    """
+    raw = data.encode() if type(data) is str and max(data or " ") < "\x80" else data
+    if type(raw) is not bytes and type(raw) is not bytearray:
+        return 0
+    latch.acquire()
+    try:
+        at = window[0]
+        fits = at + len(raw) <= window[1]
+        count = len(raw) * fits
+        pool[at : at + count] = raw[:count]
+        window[0] = at + count
+    finally:
+        latch.release()
+    return count
 
 
 def zero(buf: "Buffer", start: int, end: int) -> None:
     buf[start:end] = bytes(end - start)
 
 
-def checksum(total: "Buffer", at: int, buf: "Buffer", start: int, end: int) -> None:
+def checksum(total: "Buffer", at: int, buf: "Bytes", start: int, end: int) -> None:
     """Continue the LEAN sum held at total[at] over buf[start:end]: rotate right, add a word."""
     low = total[at] | total[at + 1] << 8
     high = total[at + 2] | total[at + 3] << 8
@@ -33,7 +56,7 @@ def checksum(total: "Buffer", at: int, buf: "Buffer", start: int, end: int) -> N
     pack_into("<HH", total, at, low, high)
 
 
-def digest(total: "Buffer", buf: "Buffer", start: int, end: int) -> None:
+def digest(total: "Buffer", buf: "Bytes", start: int, end: int) -> None:
     """Continue the commit digest held at total[0]: FNV-1a on words, with the halves mixed.
 
     The LEAN sum cannot serve here: it is blind to sectors of zeros, and the change in an
@@ -50,7 +73,7 @@ def digest(total: "Buffer", buf: "Buffer", start: int, end: int) -> None:
     pack_into("<HH", total, 0, low, high)
 
 
-def skip_bits(buf: "Buffer", bit: int, end: int, value: int) -> int:
+def skip_bits(buf: "Bytes", bit: int, end: int, value: int) -> int:
     """Return the first bit from `bit` on that is not `value`, or `end`."""
     whole = value * 0xFF
     while bit < end:
@@ -74,8 +97,8 @@ def flip_bits(buf: "Buffer", bit: int, end: int) -> None:
             bit += 8
 
 
-def skip_entries(buf: "Buffer", at: int, end: int, name: bytes, size: int) -> int:
-    """Pass over ordinary LEAN directory entries (lean/directory.py has their layout).
+def skip_entries(buf: "Bytes", at: int, end: int, name: bytes, size: int) -> int:
+    """Pass over ordinary LEAN directory entries (lean/names/directory.py has their layout).
 
     Stops at one called `name`, at a free one if `size` is 0, and at any that is unusual
     or runs past `end`, for the caller to look at.

@@ -2,14 +2,15 @@
 
 from struct import pack_into, unpack_from
 
+from .kernels_bytecode import append, copy, flip_bits, get32, skip_entries, zero  # noqa: F401
 from .runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .runtime import Buffer
+    from .protocols import Buffer, Bytes
 
 
-def checksum(total: "Buffer", at: int, buf: "Buffer", start: int, end: int) -> None:
+def checksum(total: "Buffer", at: int, buf: "Bytes", start: int, end: int) -> None:
     if not (end - start) & 127 and bytes(buf[start:end]) == bytes(end - start):
         return  # 32 rotations come full circle.
     (value,) = unpack_from("<I", total, at)
@@ -18,7 +19,7 @@ def checksum(total: "Buffer", at: int, buf: "Buffer", start: int, end: int) -> N
     pack_into("<I", total, at, value)
 
 
-def digest(total: "Buffer", buf: "Buffer", start: int, end: int) -> None:
+def digest(total: "Buffer", buf: "Bytes", start: int, end: int) -> None:
     (value,) = unpack_from("<I", total, 0)
     for word in unpack_from("<%dI" % ((end - start) >> 2), buf, start):
         value = (value ^ word) * 16777619 & 0xFFFFFFFF
@@ -26,7 +27,7 @@ def digest(total: "Buffer", buf: "Buffer", start: int, end: int) -> None:
     pack_into("<I", total, 0, value)
 
 
-def skip_bits(buf: "Buffer", bit: int, end: int, value: int) -> int:
+def skip_bits(buf: "Bytes", bit: int, end: int, value: int) -> int:
     bits = int.from_bytes(buf[bit >> 3 : (end + 7) >> 3], "little") >> (bit & 7)
     others = ~bits if value else bits
     return min(bit + (others & -others).bit_length() - 1, end) if others else end

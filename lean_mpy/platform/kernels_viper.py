@@ -2,9 +2,15 @@
 
 Buffers taken as ptr32, and offsets into them, must be word-aligned for Cortex-M0+.
 Results above 30 bits stay in buffers, since a board would put them on the heap.
+Nothing is stored at a constant index above 0, which MicroPython 1.25.0 miscompiles for Xtensa.
 """
 
+from array import array
+from builtins import bytearray, len, type  # As globals, these are found five times faster.
+
 import micropython
+
+from .threads import allocate_lock
 
 
 @micropython.viper
@@ -19,15 +25,40 @@ def copy(target: ptr8, at: int, source: ptr8, start: int, count: int):
     target = ptr8(int(target) + at)
     at = int(target) + count
     if not (int(target) | int(source)) & 3:
-        while int(target) + 8 <= at:
+        at -= 4
+        while int(target) <= at:
             ptr32(target)[0] = ptr32(source)[0]
-            ptr32(target)[1] = ptr32(source)[1]
-            target = ptr8(int(target) + 8)
-            source = ptr8(int(source) + 8)
+            target = ptr8(int(target) + 4)
+            source = ptr8(int(source) + 4)
+        at += 4
     while int(target) < at:
         target[0] = source[0]
         target = ptr8(int(target) + 1)
         source = ptr8(int(source) + 1)
+
+
+@micropython.viper
+def append(window: ptr32, pool: ptr8, latch, data) -> int:  # noqa: ANN001
+    highest = 0xFF
+    if type(data) is not bytearray:
+        if type(data) is str:
+            highest = 0x7F
+        elif type(data) is not bytes:
+            return 0
+    count = int(len(data))
+    source = ptr8(data)
+    latch.acquire()
+    done = 0
+    if window[0] + count <= window[1]:
+        pool = ptr8(int(pool) + window[0])
+        while done < count and source[done] <= highest:
+            pool[done] = source[done]
+            done += 1
+    if done < count:
+        done = 0
+    window[0] = window[0] + done
+    latch.release()
+    return done
 
 
 @micropython.viper
@@ -103,3 +134,25 @@ def skip_entries(buf: ptr8, at: int, end: int, name: ptr8, size: int) -> int:
             break
         at += length
     return at
+
+
+def _gives_known_answers() -> bool:
+    buf = bytearray(range(64, 128))
+    entry = b"\0\0\0\0\0\0\0\0\1\1\1\0"
+    entries = entry + b"a..." + entry + b"b..."
+    copy(buf, 8, buf, 32, 14)
+    zero(buf, 24, 32)
+    flip_bits(buf, 195, 217)
+    buf[40] = append(array("i", (41, 48)), buf, allocate_lock(), "lean")
+    buf[48] = skip_bits(buf, 195, 300, 1)
+    buf[49] = skip_entries(entries, 0, 32, b"b", 1)
+    buf[50] = get32(entries, 8) >> 16
+    checksum(buf, 4, buf, 8, 64)
+    digest(buf, buf, 4, 64)
+    return buf.startswith(b"\xd4\x42\x3c\xfc\xba\xdb\x3e\x8c")
+
+
+# A firmware whose compiler gets any kernel wrong would ruin a card.
+if not _gives_known_answers():
+    raise ValueError("viper is miscompiled")
+del _gives_known_answers

@@ -5,16 +5,9 @@ import time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, TypeVar
+    from typing import TypeVar
 
     T = TypeVar("T")
-    # Bytes, a bytearray, a memoryview or an array; viper takes them all as pointers.
-    Buffer = Any
-
-MICROPYTHON = sys.implementation.name == "micropython"
-TICKS_MASK = 0x3FFFFFFF
-
-ticks_ms = getattr(time, "ticks_ms", None) or (lambda: time.time_ns() // 1_000_000)
 
 
 def const(value: "T") -> "T":
@@ -22,21 +15,23 @@ def const(value: "T") -> "T":
     return value
 
 
-_loaded: "dict[str, Any]" = {}
+MICROPYTHON = sys.implementation.name == "micropython"
+TICKS_MASK = const(0x3FFFFFFF)
+
+ticks_ms = getattr(time, "ticks_ms", None) or (lambda: time.time_ns() // 1_000_000)
 
 
-def load(name: str) -> "Any":
-    """Import a part of this package on first use. Unlike `import`, it allocates only once."""
-    if name not in _loaded:
-        __import__("lean_mpy." + name)
-        _loaded[name] = sys.modules["lean_mpy." + name]
-    return _loaded[name]
+class BorrowedCode:
+    """Gives a board's heap back the parts of this package that a `with` block imports."""
 
+    def __enter__(self) -> None:
+        self.loaded = list(sys.modules)
 
-def unload(*names: str) -> None:
-    """Give the heap back the code of parts that have done their one job."""
-    for name in names:
-        if MICROPYTHON and sys.modules.pop("lean_mpy." + name, None):
-            _loaded.pop(name, None)
-            package, leaf = ("lean_mpy." + name).rsplit(".", 1)
-            delattr(sys.modules[package], leaf)
+    def __exit__(self, kind: object, fault: object, traceback: object) -> None:
+        if MICROPYTHON:
+            for name in sorted(sys.modules, reverse=True):
+                if name.startswith("lean_mpy.") and name not in self.loaded:
+                    package, leaf = name.rsplit(".", 1)
+                    del sys.modules[name]
+                    if hasattr(sys.modules[package], leaf):
+                        delattr(sys.modules[package], leaf)

@@ -1,22 +1,8 @@
-"""Stands in for `_thread` on ports without threads, where callbacks can still re-enter."""
+"""Locks and thread identities, on ports with threads and without."""
 
+try:
+    from _thread import allocate_lock, get_ident
+except ImportError:
+    from .unthreaded import allocate_lock, get_ident
 
-class Lock:
-    held = False
-
-    def locked(self) -> bool:
-        return self.held
-
-    def __enter__(self) -> None:
-        self.held = True
-
-    def __exit__(self, kind: object, fault: object, traceback: object) -> None:
-        self.held = False
-
-
-def allocate_lock() -> Lock:
-    return Lock()
-
-
-def get_ident() -> int:
-    return 0
+__all__ = ("allocate_lock", "get_ident")
