@@ -1,10 +1,12 @@
 """Blocks of any size over the cache's sectors, which may be larger or smaller."""
 
+from builtins import min  # As a global, it is found five times faster.
 from struct import pack_into
 
 from ..errors import EIO, error
-from ..platform.kernels import checksum, copy, get32, zero
+from ..platform.kernels import get32, zero
 from ..platform.runtime import const
+from .cache import FRESH, STORED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -16,32 +18,36 @@ def log2(value: int) -> int:
 
 
 class Blocks:
-    """Each call leaves in `at` where the byte asked for lies in its sector."""
+    """Each call leaves in `at` where the byte asked for lies in its sector.
+
+    Returning a pair instead would allocate, on the path of every write and flush.
+    """
+
+    damaged = False
+    last_damage: "OSError | None" = None  # Tells it from a device's EIO.
 
     def __init__(self, cache: "Cache", shift: int, count: int) -> None:
         missing = (count << shift) - cache.disk.sectors * cache.size
         if missing > 0:
-            raise error(EIO, "the volume is cut short by %d bytes: pad its image" % missing)
+            raise error(EIO, "the volume is cut short by %d bytes" % missing)
         self.cache = cache
         self.count = count
         self.shift = shift
         self.size = 1 << shift
-        self.sector_size = cache.disk.sector_size
-        self.sector_shift = log2(self.sector_size)
-        self.up = max(shift - self.sector_shift, 0)
-        self.down = max(self.sector_shift - shift, 0)
+        self.sector_size = cache.size
+        self.sector_shift = log2(cache.size)
+        self.up = max(shift - self.sector_shift, 0)  # A block has 2**up sectors,
+        self.down = max(self.sector_shift - shift, 0)  # or a sector has 2**down blocks.
         self.at = 0
-        self.total = bytearray(4)
-        self.damaged = False
-        self.last_damage: OSError | None = None  # Tells it from a device's EIO.
 
     def damage(self, what: str, block: int) -> OSError:
         """Note corruption, and return the error to raise for it."""
         self.damaged = True
+        self.cache.distrust()
         self.last_damage = error(EIO, "damaged %s at block %d" % (what, block))
         return self.last_damage
 
-    def sector(self, block: int, offset: int) -> int:
+    def sector(self, block: int, offset: int = 0) -> int:
         if self.down:
             offset += (block & ((1 << self.down) - 1)) << self.shift
             block >>= self.down
@@ -59,8 +65,17 @@ class Blocks:
 
     def get64(self, block: int, offset: int) -> int:
         view = self.cache.read(self.sector(block, offset))
-        high = get32(view, self.at + 4)  # Even 0 << 32 would allocate on a board.
-        return get32(view, self.at) | (high and high << 32)
+        low = get32(view, self.at)
+        high = get32(view, self.at + 4)
+        return high << 32 | low if high else low  # Even 0 << 32 would allocate on a board.
+
+    def fetch(self, block: int, offset: int, count: int) -> bytes:
+        data = b""
+        while len(data) < count:
+            sector = self.sector(block, offset + len(data))
+            view = self.cache.read(sector, (count - len(data)) >> self.sector_shift)
+            data += bytes(view[self.at : self.at + count - len(data)])
+        return data
 
     def put(self, layout: str, block: int, offset: int, value: "int | bytes") -> None:
         """Store one field, which must not span sectors."""
@@ -72,35 +87,6 @@ class Blocks:
         while left := (count << self.shift) - offset:
             sector = self.sector(block, offset)
             left = min(left, self.sector_size - self.at)
-            zero(self.cache.change(sector, left == self.sector_size), self.at, self.at + left)
+            view = self.cache.change(sector, FRESH if left == self.sector_size else STORED)
+            zero(view, self.at, self.at + left)
             offset += left
-
-    def add_to_sum(self, total: bytearray, block: int, start: int, end: int) -> None:
-        """Continue a LEAN checksum over a range of bytes counted from `block`."""
-        while start < end:
-            view = self.cache.read(self.sector(block, start), (end - start) >> self.sector_shift)
-            count = min(end - start, self.sector_size - self.at)
-            checksum(total, 0, view, self.at, self.at + count)
-            start += count
-
-    def seal(self, block: int, length: int) -> None:
-        """Give a structure its checksum, which is its first word."""
-        zero(self.total, 0, 4)
-        self.add_to_sum(self.total, block, 4, length)
-        copy(self.change(block), self.at, self.total, 0, 4)
-
-    def is_sealed(self, block: int, length: int, magic: bytes) -> bool:
-        """Test a structure's checksum, and the magic number after it."""
-        if not 0 < block < self.count:
-            return False
-        total = self.total
-        copy(total, 0, self.cache.read(self.sector(block, 0)), self.at + 4, 4)
-        if total != magic:
-            return False
-        zero(total, 0, 4)
-        self.add_to_sum(total, block, 4, length)
-        view = self.read(block)
-        for i in range(4):
-            if total[i] != view[self.at + i]:
-                return False
-        return True

@@ -1,12 +1,12 @@
 """The sector cache: one fixed pool that is also the write-behind and the commit buffer.
 
-A dirty sector is *loose* if a torn write of it could do no harm, because it holds no committed
-bytes or because the newest commit holds a copy. It may then go home at any time. Any other
-dirty sector is *pinned* until the next commit.
+A dirty sector is *loose* if writing it home can harm neither of the journal's two commits,
+because it holds nothing committed or because both hold a copy of it. Any other dirty sector is
+*pinned*. So each commit, with the sectors at home, is a whole volume even if the other is lost.
 
-Changes are made in steps, each of which leaves the volume consistent. `begin` opens a step,
-and is the only place where the cache commits of its own accord. A view that the cache returns
-is valid until the next call.
+Changes are made in steps, each of which leaves the volume consistent. `begin` opens a step, and
+is the only place where the cache commits of its own accord. One slot is always kept clean, so
+that reading never has to write. A view that the cache returns is valid until the next call.
 """
 
 from builtins import len, min  # As globals, these are found five times faster.
@@ -17,64 +17,76 @@ from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Protocol
 
-    from ..lean.journal.commits import Journal
-    from ..platform.runtime import Buffer
+    from ..platform.protocols import Buffer, Bytes
     from .disk import Disk
 
-COMMIT_SECTORS = const(15)
+    class Journal(Protocol):
+        def seal(self, commit: memoryview, homes: "list[int]") -> int:
+            """Finish the header that starts `commit`, and return the sector where it goes."""
+            ...
 
-# A slot's state: if dirty, for how many more commits to carry it before it goes home.
-# Carrying costs a seventh of a write command, and saves one if the sector changes again.
-_CARRY = const(7)
-FINISHED = const(1)
-ONCE = const(2)
+
+COMMIT_SECTORS = const(15)
+STEP_SECTORS = const(6)  # The most that one step pins.
+
+# What a sector holds when it is handed out for a change.
+STORED = const(0)
+FRESH = const(1)  # Zeros: the caller knows that it holds nothing committed.
+REPLACED = const(2)  # Anything: the caller is about to write all of it.
+
+# For how many commits a dirty sector rides along before it goes home. Carrying costs a seventh
+# of a write command, and saves one if the sector changes again.
+_CLEAN = const(0)
+_FINISHED = const(1)
 _HOT = const(4)
-_LOOSE = const(8)
-_EXPIRED = const(b"\x09")  # _LOOSE | FINISHED
-# Loose states as bytes, since `find` takes no integer before MicroPython 1.26.
-_BYTES = {9: _EXPIRED, 10: b"\x0a", 11: b"\x0b", 12: b"\x0c"}
-_EMPTY = const(-1)
+
+# The most that may be at stake in the journal alone.
+_MAX_COMMITS = const(120)
+_MAX_BYTES = const(65536)
+
+_BOTH_COMMITS = const(2)
+_NONE = const(-1)
 _MAX_STAMP = const(1 << 29)
 
 
-class _Slice:
-    def __getitem__(self, key: "Any") -> "Any":
+class _Slicer:
+    def __getitem__(self, key: slice) -> slice:
         return key
 
 
-_ALL = _Slice()[:]  # Made once: before MicroPython 1.26, every `[:]` allocates.
+_ALL = _Slicer()[:]  # Made once: before MicroPython 1.26, every `[:]` allocates.
 
 
 class Cache:
-    def __init__(self, disk: "Disk", pool: bytearray) -> None:
+    """The pool holds a commit's header, then the slots, then whatever else its owner needs."""
+
+    def __init__(self, disk: "Disk", pool: bytearray, slots: int) -> None:
         size = disk.sector_size
-        slots = len(pool) // size
         whole = memoryview(pool)
         self.disk = disk
         self.size = size
+        self.pool = pool
         self.journal: Journal | None = None
-        self.limit = min(slots - 1, COMMIT_SECTORS)
+        self.limit = min(slots - 2, COMMIT_SECTORS)  # Of pinned sectors, and of a commit.
         self.margin = 0  # Sectors that any step may pin beyond those it asks for.
-        self.views = [whole[i * size : (i + 1) * size] for i in range(slots)]
-        self.runs = [whole[: (i + 1) * size] for i in range(self.limit + 1)]
-        self.sectors = [_EMPTY] * slots
+        # Slicing allocates, so every view that will be needed is made now.
+        self.views = [whole[i * size : (i + 1) * size] for i in range(1, slots + 1)]
+        self.runs = [whole[size : (i + 1) * size] for i in range(self.limit + 1)]
+        self.commit_views = [whole[: (i + 1) * size] for i in range(self.limit + 1)]
+        self.sectors = [_NONE] * slots
         self.slots = {slot: slot for slot in range(slots)}  # The other way round.
         for slot in range(slots):
             del self.slots[slot]  # It has now grown as large as it will ever be.
-        self.hand = 0
-        self.stamps = [0] * slots
-        self.states = bytearray(slots)
-        self.stamp = self.dirty = self.pinned = 0
+        self.stamps = [0] * slots  # When each was last used.
+        self.carry = bytearray(slots)
+        self.waits = bytearray(slots)  # How many more commits a pinned one needs to be loose.
+        self.hand = self.stamp = self.dirty = self.pinned = 0
         self.changed = False  # Since the last commit.
-        self.in_step = False  # Until the guard starts the next operation.
-
-    def begin(self, sectors: int) -> None:
-        """Open a step that pins at most this many sectors."""
-        self.in_step = True
-        if self.pinned + sectors + self.margin > self.limit:
-            self.commit()
+        self.commits = self.drained_at = 0
+        self.bytes_at_stake = 0  # Flushed, but not yet shown by an inode at home.
+        self.pending: dict[int, int] = {}  # Homes whose content is in a commit not yet replayed.
 
     def read(self, sector: int, ahead: int = 1) -> memoryview:
         """On a miss, fetch up to `ahead` sectors in one command."""
@@ -84,109 +96,127 @@ class Cache:
         self.stamp = self.stamps[slot] = self.stamp + 1
         return self.views[slot]
 
-    def change(self, sector: int, fresh: bool = False, carry: int = _HOT) -> memoryview:
-        """Return a sector for writing.
+    def begin(self, sectors: int) -> None:
+        """Open a step that pins at most this many sectors."""
+        while self.pinned and self.pinned + sectors + self.margin > self.limit:
+            self.changed = True
+            self.commit()
 
-        A `fresh` one holds nothing committed, and starts as zeros. `carry` is FINISHED or
-        ONCE if no further change is expected.
-        """
-        if sector in self.slots:
+    def change(self, sector: int, content: int = STORED) -> memoryview:
+        """Return a sector for writing."""
+        slot = self.slots.get(sector, _NONE)
+        if slot == _NONE or not self.carry[slot]:
+            if self.dirty >= len(self.sectors) - 1:
+                self._write_run(self._next_loose())
+            if sector not in self.slots:
+                if content == STORED:
+                    self._load(sector, 1)
+                else:
+                    self._assign(self._free_slot(), sector)
             slot = self.slots[sector]
-            if fresh:
-                self._clean(slot)
-        elif fresh:
-            while (slot := self._claim(sector)) < 0:
-                self._write_run(~slot)
-        else:
-            self._load(sector, 1)
-            slot = self.slots[sector]
-        if fresh:
-            self.states[slot] = _LOOSE
-            zero(self.views[slot], 0, self.size)
-        if not self.states[slot] & _CARRY:
+            self.waits[slot] = _BOTH_COMMITS
+            self.pinned += 1
             self.dirty += 1
-            self.pinned += not self.states[slot]
-        self.states[slot] = self.states[slot] & _LOOSE | carry
+        if content == FRESH:
+            self._unpin(slot)
+            zero(self.views[slot], 0, self.size)
+        self.carry[slot] = _HOT
         self.stamp = self.stamps[slot] = self.stamp + 1
         self.changed = True
         return self.views[slot]
 
     def finish(self, sector: int) -> None:
         """Say that no further change to a sector is expected."""
-        slot = self.slots.get(sector, _EMPTY)
-        if slot != _EMPTY and self.states[slot] & _CARRY:
-            self.states[slot] = self.states[slot] & _LOOSE | FINISHED
+        slot = self.slots.get(sector, _NONE)
+        if slot != _NONE and self.carry[slot]:
+            self.carry[slot] = _FINISHED
 
-    def is_dirty(self, sector: int) -> bool:
-        return sector in self.slots and bool(self.states[self.slots[sector]] & _CARRY)
+    def dirty_offset(self, sector: int) -> int:
+        """Where in the pool a dirty sector lies; 0 if it is not dirty."""
+        slot = self.slots.get(sector, _NONE)
+        return (slot + 1) * self.size if slot != _NONE and self.carry[slot] else 0
 
     def loosen(self, sector: int) -> None:
         """With no journal: let a dirty sector go home ahead of the pinned ones."""
-        if self.is_dirty(sector) and self.states[self.slots[sector]] < _LOOSE:
-            self.states[self.slots[sector]] |= _LOOSE
-            self.pinned -= 1
+        if sector in self.slots:
+            self._unpin(self.slots[sector])
 
-    def transfer(self, first: int, buf: "Buffer", writing: bool) -> None:
-        """Move whole sectors straight between the disk and the caller's buffer."""
-        end = first + len(buf) // self.size
-        if writing:
-            self.changed = True
-            self.disk.write(first, buf)
-        else:
+    def discard(self, sector: int) -> None:
+        """Drop a sector, dirty or not, whose content no longer matters."""
+        if sector in self.slots:
+            slot = self.slots[sector]
+            self._clean(slot)
+            self._assign(slot, _NONE)
+
+    def distrust(self) -> None:
+        """Something read was wrong, perhaps only on the wire: read everything anew."""
+        for slot in range(len(self.sectors)):
+            if not self.carry[slot]:
+                self._assign(slot, _NONE)
+
+    def read_direct(self, first: int, buf: "Buffer") -> bool:
+        """Read whole sectors past the cache. False if they must be read one by one."""
+        if self.pending:
+            return False
+        self.disk.check_identity(False)
+        self.disk.sync()
+        try:
             self.disk.read(first, buf)
+        except OSError:
+            if self.disk.failed:
+                raise
+            return False
+        if self.dirty:
+            end = first + len(buf) // self.size
+            for sector in self.sectors:
+                if first <= sector < end:
+                    copy(buf, (sector - first) * self.size, self.read(sector), 0, self.size)
+        return True
+
+    def write_direct(self, first: int, buf: "Bytes") -> None:
+        self.changed = True
+        self.disk.check_identity(False)
+        self.disk.write(first, buf)
+        end = first + len(buf) // self.size
         for sector in self.sectors:
             if first <= sector < end:
-                if writing:
-                    self._drop(self.slots[sector])
-                else:
-                    copy(buf, (sector - first) * self.size, self.read(sector), 0, self.size)
+                self.discard(sector)
 
     def commit(self) -> None:
         """Make every finished step durable."""
         if not self.journal:
-            self.drain()
+            self._write_all()
+            self.commits += 1
         elif self.changed:
-            states = self.states
-            while _EXPIRED in states:
-                self._write_run(states.find(_EXPIRED))
-            while self.dirty > self.limit:
-                self._write_run(states.find(_BYTES[max(states)]))
-            if self.sectors[0] != _EMPTY:  # The first slot is to hold the header.
-                while (slot := self._claim(_EMPTY)) < 0:
-                    self._write_run(~slot)
-                self._swap(0, slot)
-            self.stamps[0] = 0
-            self.journal.write(self.runs[self._line_up()], self.sectors)
-            self.pinned = 0
+            while (slot := self._next_loose()) != _NONE:
+                if self.carry[slot] != _FINISHED and self.dirty <= self.limit:
+                    break
+                self._write_run(slot)
+            self.disk.check_identity(False)
+            self._line_up()
+            commit = self.commit_views[self.dirty]
+            first = self.journal.seal(commit, self.sectors)
+            self.disk.sync()  # What this commit points to, or no longer holds, must be home first.
+            self.disk.write(first, commit)
+            self.disk.sync()
+            self.commits += 1
             self.changed = False
 
-    def _line_up(self) -> int:
-        """Put the dirty sectors after the header, as they will be once it is written."""
-        states = self.states
-        count = 0
-        for slot in range(1, len(states)):
-            if states[slot]:
-                carry = states[slot] & _CARRY
-                states[slot] = carry and _LOOSE | (carry - 1 or FINISHED)
-                if carry:
-                    count += 1
-                    if count != slot:
-                        self._swap(count, slot)
-        return count
+    def is_overdue(self) -> bool:
+        """Whether so much depends on the journal alone that it is time to `drain`."""
+        return self.bytes_at_stake >= _MAX_BYTES or self.commits - self.drained_at >= _MAX_COMMITS
 
     def drain(self) -> None:
         """Commit, and leave every sector at home."""
         if self.journal:
             self.commit()
-        states = self.states
-        for _ in range(2):  # Loose sectors first: pinned ones may point to them.
-            while max(states) > _LOOSE:
-                self._write_run(states.find(_BYTES[max(states)]))
-            self.disk.sync()
-            for slot in range(len(states)):
-                states[slot] = states[slot] & _CARRY and _LOOSE | FINISHED
-        self.pinned = 0
-        self.changed = False
+            # Many bytes must be in both commits too, or the older would hide them.
+            if self.pinned or self.bytes_at_stake >= _MAX_BYTES:
+                self.changed = True
+                self.commit()
+        self._write_all()
+        self.drained_at = self.commits
+        self.bytes_at_stake = 0
 
     def write_home(self, sector: int) -> None:
         """Write one sector alone, and wait for it."""
@@ -194,83 +224,151 @@ class Cache:
         self.disk.sync()
         self._clean(self.slots[sector])
 
-    def _clean(self, slot: int) -> None:
-        if self.states[slot] & _CARRY:
-            self.dirty -= 1
-            self.pinned -= self.states[slot] < _LOOSE
-        self.states[slot] = 0
+    def _write_all(self) -> None:
+        """Loose sectors first: with no journal, pinned ones may point to them."""
+        for _ in range(2):
+            while self.dirty > self.pinned:
+                self._write_run(self._next_loose())
+            self.disk.sync()
+            for slot in range(len(self.waits) if self.pinned else 0):
+                self._unpin(slot)
+        self.changed = False
 
-    def _drop(self, slot: int) -> None:
-        self._clean(slot)
-        del self.slots[self.sectors[slot]]
-        self.sectors[slot] = _EMPTY
+    def _line_up(self) -> None:
+        """Put the dirty sectors right after the header, and age them by one commit."""
+        carry = self.carry
+        slot = 0
+        for place in range(self.dirty):
+            while not carry[slot]:
+                slot += 1
+            if slot != place:
+                self._swap(place, slot)
+            slot += 1
+            if carry[place] > _FINISHED:
+                carry[place] -= 1
+            if self.waits[place] > 1:
+                self.waits[place] -= 1
+            elif self.waits[place]:
+                self._unpin(place)
 
-    def _load(self, first: int, ahead: int) -> None:
-        ahead = min(ahead, (len(self.sectors) - self.dirty) >> 1, self.limit) or 1
-        count = 0
-        while count < ahead and first + count not in self.slots:
-            while (slot := self._claim(first + count)) < 0:
-                self._write_run(~slot)
-            count += 1
-        try:
-            self.disk.read(first, self._gather(first, count))
-        except OSError:
-            for sector in range(first, first + count):
-                self._drop(self.slots[sector])
-            raise
+    def _next_loose(self) -> int:
+        """The loose slot that is least likely to change again, if there is one."""
+        carry = self.carry
+        best = _NONE
+        slot = 0
+        left = self.dirty - self.pinned
+        while left:
+            if carry[slot] and not self.waits[slot]:
+                if carry[slot] == _FINISHED:
+                    return slot
+                if best == _NONE or carry[slot] < carry[best]:
+                    best = slot
+                left -= 1
+            slot += 1
+        return best
 
-    def _claim(self, sector: int) -> int:
-        """Give `sector` the least recently used slot, or return ~slot for one to write first."""
-        stamps = self.stamps
-        if self.stamp > _MAX_STAMP:
-            for slot in range(len(stamps)):
-                stamps[slot] = self.stamp = 0
-        # A stream reuses the slots of the run just written, in order, so they need no gathering.
-        slot = self.hand if not stamps[self.hand] else stamps.index(min(stamps))
-        while 0 < self.states[slot] < _LOOSE:
-            if self.pinned == len(stamps):
-                raise error(EIO, "a step pinned the whole cache")
-            self.stamp = stamps[slot] = self.stamp + 1
-            slot = stamps.index(min(stamps))
-        if self.states[slot] > _LOOSE:  # Finished data goes before what is still in use.
-            return ~(self.states.find(_EXPIRED) if _EXPIRED in self.states else slot)
-        if self.sectors[slot] != _EMPTY:
-            del self.slots[self.sectors[slot]]
-        if sector != _EMPTY:
-            self.slots[sector] = slot
-        self.sectors[slot] = sector
-        self.states[slot] = 0
-        self.stamp = stamps[slot] = self.stamp + 1
-        self.hand = (slot + 1) % len(stamps)
-        return slot
+    def _is_loose(self, sector: int) -> bool:
+        slot = self.slots.get(sector, _NONE)
+        return slot != _NONE and self.carry[slot] != _CLEAN and not self.waits[slot]
 
     def _write_run(self, slot: int) -> None:
         """Write a loose sector home, in one command with its loose neighbours."""
-        slots = self.slots
-        states = self.states
+        if slot == _NONE:
+            return
+        self.disk.check_identity(False)
         first = self.sectors[slot]
-        end = first + 1
-        while (
-            end - first <= self.limit and first - 1 in slots and states[slots[first - 1]] > _LOOSE
-        ):
+        count = 1
+        while count < self.limit and self._is_loose(first - 1):
             first -= 1
-        while end - first <= self.limit and end in slots and states[slots[end]] > _LOOSE:
-            end += 1
-        self.disk.write(first, self._gather(first, end - first))
-        self.dirty -= end - first
-        for sector in range(first, end):
-            if states[slots[sector]] == _LOOSE | FINISHED:
-                self.stamps[slots[sector]] = 0
-            states[slots[sector]] = _LOOSE
-
-    def _gather(self, first: int, count: int) -> memoryview:
-        """Bring consecutive sectors side by side in the pool."""
+            count += 1
+        while count < self.limit and self._is_loose(first + count):
+            count += 1
         if count == 1:
-            return self.views[self.slots[first]]
+            self.disk.write(first, self.views[slot])
+        else:
+            for slot in range(count):
+                if self.sectors[slot] != first + slot:
+                    self._swap(slot, self.slots[first + slot])
+            self.disk.write(first, self.runs[count])
+            # A stream reuses these slots in order, so that its next run needs no swapping.
+            slot = self.hand = 0
+        for written in range(slot, slot + count):
+            if self.carry[written] == _FINISHED:
+                self.stamps[written] = 0
+            self.carry[written] = _CLEAN
+        self.dirty -= count
+
+    def _load(self, first: int, ahead: int) -> None:
+        self.disk.check_identity(False)
+        self.disk.sync()  # Or a bad sector could not be told from an earlier write that failed.
+        ahead = min(ahead, (len(self.sectors) - self.dirty) >> 1, self.limit)
+        count = 0
+        while count < ahead and first + count not in self.slots:
+            if first + count in self.pending:
+                break
+            count += 1
+        if count > 1:
+            self._clear_front(count)
+            try:
+                self.disk.read(first, self.runs[count])
+                for slot in range(count):
+                    self._assign(slot, first + slot)
+                return
+            except OSError:  # The bad sector may be one that nobody has asked for.
+                if self.disk.failed:
+                    raise
+        slot = self._free_slot()
+        self._assign(slot, _NONE)
+        self.disk.read(self.pending.get(first, first), self.views[slot])
+        self._assign(slot, first)
+
+    def _clear_front(self, count: int) -> None:
+        """Empty the first slots, which are the only ones that can be filled in one command."""
+        spare = len(self.sectors) - 1
         for slot in range(count):
-            if self.sectors[slot] != first + slot:
-                self._swap(slot, self.slots[first + slot])
-        return self.runs[count - 1]
+            if self.carry[slot]:
+                while self.carry[spare]:
+                    spare -= 1
+                self._swap(slot, spare)
+            self._assign(slot, _NONE)
+
+    def _free_slot(self) -> int:
+        """The clean slot that was used least recently."""
+        stamps = self.stamps
+        if self.dirty == len(stamps):
+            raise error(EIO, "a step pinned the whole cache")
+        if self.stamp > _MAX_STAMP:
+            for slot in range(len(stamps)):
+                stamps[slot] = self.stamp = 0
+        slot = self.hand
+        if stamps[slot]:
+            slot = stamps.index(min(stamps))
+        while self.carry[slot]:
+            self.stamp = stamps[slot] = self.stamp + 1
+            slot = stamps.index(min(stamps))
+        self.hand = (slot + 1) % len(stamps)
+        return slot
+
+    def _assign(self, slot: int, sector: int) -> None:
+        if self.sectors[slot] != _NONE:
+            del self.slots[self.sectors[slot]]
+        self.sectors[slot] = sector
+        if sector == _NONE:
+            self.stamps[slot] = 0
+        else:
+            self.slots[sector] = slot
+            self.stamps[slot] = self.stamp
+
+    def _unpin(self, slot: int) -> None:
+        if self.waits[slot]:
+            self.waits[slot] = 0
+            self.pinned -= 1
+
+    def _clean(self, slot: int) -> None:
+        if self.carry[slot]:
+            self._unpin(slot)
+            self.carry[slot] = _CLEAN
+            self.dirty -= 1
 
     def _swap(self, a: int, b: int) -> None:
         views = self.views
@@ -280,8 +378,25 @@ class Cache:
         views[b][_ALL] = self.disk.spare
         sectors[a], sectors[b] = sectors[b], sectors[a]
         self.stamps[a], self.stamps[b] = self.stamps[b], self.stamps[a]
-        self.states[a], self.states[b] = self.states[b], self.states[a]
-        if sectors[a] != _EMPTY:
+        self.carry[a], self.carry[b] = self.carry[b], self.carry[a]
+        self.waits[a], self.waits[b] = self.waits[b], self.waits[a]
+        if sectors[a] != _NONE:
             self.slots[sectors[a]] = a
-        if sectors[b] != _EMPTY:
+        if sectors[b] != _NONE:
             self.slots[sectors[b]] = b
+
+
+def make_cache(
+    disk: "Disk", buffer_size: int, old: "Cache | None" = None, extra: int = 0, margin: int = 0
+) -> Cache:
+    """`extra` bytes of the buffer are not for sectors. An `old` cache gives up its pool.
+
+    That is how a volume starts again after a fault on a heap too fragmented for a second one.
+    """
+    size = disk.sector_size
+    # Two sectors go to the header and to the disk's spare, and two slots cannot be pinned.
+    slots = max((buffer_size - extra) // size - 2, STEP_SECTORS + margin + 2)
+    length = (slots + 1) * size + extra
+    cache = Cache(disk, old.pool if old and len(old.pool) == length else bytearray(length), slots)
+    cache.margin = margin
+    return cache

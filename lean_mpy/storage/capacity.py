@@ -9,11 +9,10 @@ from struct import pack_into, unpack_from
 
 from ..errors import EIO, error
 from .disk import Disk
-from .partition import open_disk
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from ..platform.protocols import Device
 
 _MAGIC = b"lean-mpy's probe"
 _MARK = "<16sQ"  # The magic, and the sector that the mark was written to.
@@ -116,12 +115,12 @@ def _describe(disk: Disk, sectors: int) -> str:
     return "%d MiB (%d sectors)" % (sectors * disk.sector_size >> 20, sectors)
 
 
-def check_capacity(bdev: "Any") -> None:
+def check_capacity(bdev: "Device") -> None:
     """Raise OSError(EIO), naming the real size, if the device holds less than it claims.
 
     It changes nothing, unless the power fails while it runs.
     """
-    disk = open_disk(bdev)
+    disk = Disk(bdev)
     if disk.sectors < 2:
         return
     real = _wraps_at(disk) or _drops_from(disk)

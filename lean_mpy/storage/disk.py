@@ -1,49 +1,88 @@
 """A block device, or a partition of one, with every way of failing turned into OSError."""
 
-from builtins import len  # As globals, these are found five times faster.
+from builtins import len  # As a global, it is found five times faster.
 
-from ..errors import EIO, ENODEV, error
+from ..errors import EINVAL, EIO, ENODEV, EROFS, error
 from ..platform.runtime import TICKS_MASK, const, ticks_ms
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
 
-    from ..platform.runtime import Buffer
+    from ..platform.protocols import Answer, Buffer, Bytes, Device
 
+READ_TRIES = const(3)  # Before a sector is given up, or its content taken for damaged.
+
+_IOCTL_INIT = const(1)
 _IOCTL_SYNC = const(3)
+_IOCTL_COUNT = const(4)
+_IOCTL_SIZE = const(5)
 # Nobody changes a card faster than this, and a busy program would meet an error meanwhile.
 _SWAP_MS = const(250)
 
 
-def check_result(result: "Any") -> None:
+def check_result(result: "Answer") -> None:
     """None, 0 and True mean success. False == 0, so it needs a test of its own."""
     if result is False or (result and result is not True):
         raise error(-result if result < -1 else EIO, "the block device reported a failure")
 
 
-class Disk:
-    """Made by `partition.open_disk`."""
+def start_device(bdev: "Device") -> None:
+    """Only when the user asks for a mount: a driver may answer by accepting another card."""
+    ioctl = getattr(bdev, "ioctl", None)
+    if ioctl:
+        check_result(ioctl(_IOCTL_INIT, 0) or None)
 
-    def __init__(self, bdev: "Any", sector_size: int, sectors: int, no_sync: "Any") -> None:
+
+class Disk:
+    """Accepts whatever `VfsFat` accepts. `first` and `sectors` narrow it to a partition."""
+
+    unreadable = -1  # The sector at which a read last failed.
+
+    def __init__(self, bdev: "Device") -> None:
         self.bdev = bdev
-        self.modern = hasattr(bdev, "ioctl")
+        self.writable = hasattr(bdev, "writeblocks")
+        self.ioctl: Callable[[int, int], Answer] | None = getattr(bdev, "ioctl", None)
+        self.no_sync = size = None
+        if self.ioctl:
+            sectors, size = self.ioctl(_IOCTL_COUNT, 0), self.ioctl(_IOCTL_SIZE, 0)
+            # VfsFat ignores the answer to a sync, so some devices say "no such request".
+            answer = self.ioctl(_IOCTL_SYNC, 0)
+            self.no_sync = answer if answer in (-1, 1) else None
+        else:
+            sectors = bdev.count()  # type: ignore
+        if not sectors or sectors < 0:
+            raise error(EIO, "the block device does not know its size")
         self.first = 0
         self.sectors = sectors
-        self.sector_size = sector_size
-        self.no_sync = no_sync  # What this device answers to an ioctl that it lacks.
-        self.spare = bytearray(sector_size)
+        self.sector_size = size or 512
+        if self.sector_size not in (512, 1024, 2048, 4096):
+            raise error(EINVAL, "sectors of %d bytes are not supported" % self.sector_size)
+        self.spare = bytearray(self.sector_size)
         self.unsynced = False
-        # SDCard counts these, since the error itself may go to another volume on the card.
-        self.lost_writes = getattr(bdev, "lost_writes", None)
+        self.streaming = False  # The driver may be holding a read open.
         self.failed = False  # A write may be lost: nothing cached can be trusted.
+        self.used_at = ticks_ms()
         self.identity: tuple[int, int, bytes] | None = None  # Sector, offset, expected bytes.
         self.last_commit = 0  # Its sector. Another mount of this card soon writes over it.
         self.last_digest = bytearray(4)
-        self.used_at = 0
+        # Our SD driver counts these two.
+        self.lost_writes: int | None = getattr(bdev, "lost_writes", None)
+        self.count_starts: Callable[[], int] | None = None
+        if self.lost_writes is not None:
+            self.count_starts = getattr(bdev, "starts", None)
+        self.starts = self.count_starts() if self.count_starts else 0
+
+    def refusal(self, readonly: bool) -> str:
+        """Why a volume on it may not be written, if there is a reason."""
+        if not self.writable:
+            return "the block device cannot be written"
+        return "mounted read-only" if readonly else ""
 
     def read(self, sector: int, buf: "Buffer") -> None:
-        self._prepare(sector, buf)
+        if sector < 0 or sector + len(buf) // self.sector_size > self.sectors:
+            raise error(EIO, "access beyond the end of the volume")
+        self.failed = self.streaming = True
         try:
             result = self.bdev.readblocks(self.first + sector, buf)
             if result is not None:
@@ -51,49 +90,86 @@ class Disk:
         except OSError as fault:
             # It may be an earlier write that failed, and another errno would pass for a refusal.
             self.failed = self.unsynced or fault.errno != EIO
+            self.unreadable = sector
             raise
         self.failed = False
+        self.used_at = ticks_ms()
 
-    def write(self, sector: int, buf: "Buffer") -> None:
-        self._prepare(sector, buf)
+    def read_if_sound(self, sector: int, buf: "Buffer") -> bool:
+        """Read a sector that may have gone bad.
+
+        It counts as bad only if it fails every time, while other parts of the device answer.
+        """
+        self.sync()
+        failures = 0
+        while failures < READ_TRIES:
+            try:
+                self.read(sector, buf)
+                return True
+            except OSError:
+                failures += 1
+            try:
+                self.read(self.sectors // 2, buf)
+            except OSError:
+                self.read(0 if sector else self.sectors - 1, buf)
+        self.unreadable = sector
+        return False
+
+    def write(self, sector: int, buf: "Bytes") -> None:
+        if sector < 0 or sector + len(buf) // self.sector_size > self.sectors:
+            raise error(EIO, "access beyond the end of the volume")
+        if not self.writable:
+            raise error(EROFS)
         self.failed = self.unsynced = True
-        result = self.bdev.writeblocks(self.first + sector, buf)
+        result = self.bdev.writeblocks(self.first + sector, buf)  # type: ignore
         if result is not None:
             check_result(result)
         self.failed = False
+        self.used_at = ticks_ms()
 
     def sync(self) -> None:
         if self.unsynced:
             self.failed = True
-            if self.modern:
-                result = self.bdev.ioctl(_IOCTL_SYNC, 0)
+            if self.ioctl:
+                result = self.ioctl(_IOCTL_SYNC, 0)
             else:
-                result = self.bdev.sync() if hasattr(self.bdev, "sync") else None
-            if result is False or result and result is not self.no_sync:
+                result = self.bdev.sync() if hasattr(self.bdev, "sync") else None  # type: ignore
+            if result is False or (result and result is not self.no_sync):
                 check_result(result)
-            if self.lost_writes is not None and self.lost_writes != self.bdev.lost_writes:
+            # The error itself may have gone to another volume on the card.
+            if self.lost_writes is not None and self.lost_writes != self.bdev.lost_writes:  # type: ignore
                 raise error(EIO, "the card lost an earlier write")
-            self.failed = self.unsynced = False
+            self.failed = self.unsynced = self.streaming = False
 
-    def check_identity(self) -> None:
-        """Refuse to go on if another card is there, or if this one was written elsewhere."""
-        if self.identity:
+    def rest(self) -> None:
+        """Have our driver end a read that it holds open, and let go of the bus."""
+        if self.streaming and self.count_starts:
+            self.unsynced = True
+            self.sync()
+
+    def check_identity(self, always: bool = True) -> None:
+        """Refuse to go on if another card is there, or if this one was written elsewhere.
+
+        Unless `always`, it looks only after a pause. Even then, a card that was out has to be
+        started again, so if a driver counts its starts, the count is enough.
+        """
+        if not always and (ticks_ms() - self.used_at) & TICKS_MASK <= _SWAP_MS:
+            return
+        self.failed = True
+        starts = self.count_starts() if self.count_starts else self.starts + 1
+        if self.identity and (always or starts != self.starts):
             sector, at, expected = self.identity
-            self.failed = True
-            check_result(self.bdev.readblocks(self.first + sector, self.spare))
-            same = self.spare.startswith(expected, at)
-            if same and self.last_commit:
-                check_result(self.bdev.readblocks(self.first + self.last_commit, self.spare))
-                for i in range(4):  # `startswith` takes no bytearray on MicroPython.
-                    same = same and self.spare[i] == self.last_digest[i]
-            if not same:
+            for _ in range(READ_TRIES):
+                check_result(self.bdev.readblocks(self.first + sector, self.spare))
+                same = self.spare.startswith(expected, at)
+                if same and self.last_commit:
+                    check_result(self.bdev.readblocks(self.first + self.last_commit, self.spare))
+                    for i in range(4):  # `startswith` takes no bytearray on MicroPython.
+                        same = same and self.spare[i] == self.last_digest[i]
+                if same:
+                    break
+            else:
                 raise error(ENODEV, "the card was changed")
-            self.failed = False
-
-    def _prepare(self, sector: int, buf: "Buffer") -> None:
-        if sector < 0 or sector + len(buf) // self.sector_size > self.sectors:
-            raise error(EIO, "access beyond the end of the volume")
-        now = ticks_ms()
-        if (now - self.used_at) & TICKS_MASK > _SWAP_MS:
-            self.check_identity()
-        self.used_at = now
+        self.failed = False
+        self.starts = starts
+        self.used_at = ticks_ms()

@@ -5,7 +5,6 @@ from struct import pack, pack_into, unpack_from
 
 from ..errors import EIO, error
 from ..platform.runtime import const
-from .partition import read_if_sound
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ def table_sectors(disk: "Disk") -> int:
 def _read_header(disk: "Disk", sector: int) -> "tuple[bytearray, int, int, int, int] | None":
     """Return a valid header, its entries' sector, count and size, and the other copy's sector."""
     header = bytearray(disk.sector_size)
-    if not 0 < sector < disk.sectors or not read_if_sound(disk, sector, header):
+    if not 0 < sector < disk.sectors or not disk.read_if_sound(sector, header):
         return None
     signature, _, size, crc, own, other, _, _, _, first, count, width, _ = unpack_from(
         _HEADER, header
@@ -55,8 +54,8 @@ def _read_entries(
     crc = 0
     for i in range(count):
         at = i * width % len(buf)
-        if not at:
-            disk.read(first + i * width // len(buf), buf)
+        if not at and not disk.read_if_sound(first + i * width // len(buf), buf):
+            return [], -1  # It matches no CRC, so the other copy is tried.
         crc = crc32(buf[at : at + width], crc)
         kind, _, start, last = unpack_from(_ENTRY, buf, at)
         if any(kind) and 0 < start <= last:
@@ -64,8 +63,8 @@ def _read_entries(
     return found, crc
 
 
-def list_partitions(disk: "Disk") -> "list[Partition]":
-    for sector in (1, disk.sectors - 1):
+def list_gpt(disk: "Disk") -> "list[Partition]":
+    for sector in (1, disk.sectors - 1) * 2:  # Twice, in case a read was garbled.
         copy = _read_header(disk, sector)
         if copy:
             found, crc = _read_entries(disk, *copy[1:4])
@@ -108,6 +107,9 @@ def set_type(disk: "Disk", number: int, kind: bytes) -> None:
         copy = _read_header(disk, sector)
         if copy:
             header, first, count, width, _ = copy
+            stored = unpack_from("<I", header, _HEADER_ENTRIES_CRC)[0]
+            if _read_entries(disk, first, count, width)[1] != stored:
+                continue  # A new CRC would bless a damaged copy.
             buf = bytearray(disk.sector_size)
             index, at = divmod((number - 1) * width, len(buf))
             disk.read(first + index, buf)

@@ -9,15 +9,7 @@ from struct import calcsize, pack, unpack
 from .blocks import Blocks
 
 
-class OrderedBlocks(Blocks):
-    def fetch(self, block: int, offset: int, count: int) -> bytes:
-        data = b""
-        while len(data) < count:
-            sector = self.sector(block, offset + len(data))
-            view = self.cache.read(sector, (count - len(data)) >> self.sector_shift)
-            data += bytes(view[self.at : self.at + count - len(data)])
-        return data
-
+class UnjournaledBlocks(Blocks):
     def store(self, block: int, offset: int, data: bytes, early: bool = False) -> None:
         done = 0
         while done < len(data):
