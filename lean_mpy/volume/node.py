@@ -5,12 +5,27 @@ from builtins import len, min  # As globals, these are found five times faster.
 from ..errors import EOPNOTSUPP, error
 from ..platform.kernels import copy
 from ..platform.runtime import const
-from ..storage.cache import ONCE
+from ..storage.cache import FRESH, REPLACED, STORED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..platform.runtime import Buffer
+    from typing import Protocol
+
+    from ..platform.protocols import Buffer, Bytes
     from .volume import Volume
+
+    # Permissions, links, owner, group, and three times in microseconds since 1970.
+    Details = tuple[int, int, int, int, int, int, int]
+
+    class Rewrite(Protocol):
+        """New content for a file, which the card does not show yet."""
+
+        def content(self) -> "Node": ...
+
+        def writable(self) -> "Node":
+            """The content, given a place on the card if it has none."""
+            ...
+
 
 # Kinds, numbered as LEAN numbers them.
 FILE = const(1)
@@ -31,6 +46,7 @@ class Node:
     """A format supplies `locate`, `reserve`, `shrink`, `save`, `stat` and `identity`."""
 
     remembered: "bytes | None" = None  # Its `identity` when it was evicted.
+    written_at = -1  # The volume's count of syncs when a handle last changed it.
 
     def __init__(self, volume: "Volume", number: int, kind: int = 0, size: int = 0) -> None:
         self.volume = volume
@@ -40,7 +56,7 @@ class Node:
         self.size = size
         self.gone = self.handles = 0
         self.dirty = False  # The size or times have yet to be saved.
-        self.draft = False  # A rewrite is under way that the card does not show yet.
+        self.draft: Rewrite | None = None
         self.synchronous = False
         self.skew = 0  # Bytes of the first block that come before the data.
         self.run_index = self.run_start = self.run_count = 0  # The extent last located.
@@ -48,8 +64,11 @@ class Node:
         self.tail = 0  # The sector of the last append.
         self.room = 0  # Bytes left in it.
         self.ahead = 0  # Bytes left in it and in the sectors allocated right after it.
-        self.window: Buffer = None  # Its view, if the last thing done was to append to it.
         self.read_end = 0
+
+    def content(self) -> "Node":
+        """What handles read and write: during a rewrite, the new content."""
+        return self.draft.content() if self.draft else self
 
     def reserve(self, size: int, keep: bool = False) -> None:
         """Allocate blocks for `size` bytes, or raise with nothing changed."""
@@ -66,16 +85,17 @@ class Node:
         def save(self) -> None:
             """Store the size and the time of change, within the caller's step."""
 
-        def stat(self) -> tuple[int, int, int, int, int, int, int]:
-            """Permissions, links, owner, group, and three times in microseconds since 1970."""
-            raise NotImplementedError
+        def stat(self) -> "Details": ...
 
         def identity(self) -> bytes:
             """What tells this file from a later one with the same number."""
-            raise NotImplementedError
+            ...
 
     def seek(self, position: int) -> int:
-        """Return the sector that holds a byte."""
+        """Return the sector that holds a byte, and set `span` and `blocks.at`.
+
+        Returning all three would allocate, in every read and write.
+        """
         blocks = self.blocks
         position += self.skew
         index = position >> blocks.shift
@@ -88,49 +108,61 @@ class Node:
 
     def read(self, position: int, buf: "Buffer", count: int) -> int:
         blocks = self.blocks
-        count = max(min(count, self.size - position), 0)
+        count = min(count, self.size - position)
         streaming = position == self.read_end and self.kind == FILE
+        direct = count >= _DIRECT_BYTES
         self.read_end = position + count
         done = 0
         while done < count:
             sector = self.seek(position)
+            at = blocks.at
+            moved = min(count - done, self.span)
             if not self.run_start:  # A hole.
-                moved = min(count - done, self.span)
                 copy(buf, done, bytes(moved), 0, moved)
-            elif not (moved := self._transfer(sector, buf, done, count, False)):
-                at = blocks.at
-                ahead = min(self.size - position if streaming else count - done, self.span)
+            elif direct and (piece := self._direct_piece(buf, done, moved)):
+                direct = blocks.cache.read_direct(sector, piece)  # type: ignore
+                moved = len(piece) if direct else 0
+            else:
+                ahead = min(self.size - position, self.span) if streaming else moved
                 view = blocks.cache.read(sector, ((at + ahead - 1) >> blocks.sector_shift) + 1)
-                moved = min(count - done, self.span, blocks.sector_size - at)
+                moved = min(moved, blocks.sector_size - at)
                 copy(buf, done, view, at, moved)
             done += moved
             position += moved
-        return count
+        return done
 
     def read_bytes(self, position: int, count: int) -> bytes:
         buf = bytearray(max(min(count, self.size - position), 0))
         self.read(position, buf, len(buf))
         return bytes(buf)
 
-    def append(self, buf: "Buffer", count: int) -> None:
+    def append(self, buf: "Bytes", count: int) -> None:
         """The short way for at most a sector, and at most `ahead` bytes."""
         cache = self.blocks.cache
         done = 0
-        cache.begin(1)
-        if count > self.room:
-            if done := self.room:
-                copy(cache.change(self.tail), cache.size - done, buf, 0, done)
+        if self.room:
+            cache.begin(1)
+            done = min(count, self.room)
+            copy(cache.change(self.tail), cache.size - self.room, buf, 0, done)
+            self.room -= done
+        if done < count:
             cache.finish(self.tail)
             self.tail += 1
-            self.room = cache.size
-        self.window = cache.change(self.tail, self.room == cache.size)
-        copy(self.window, cache.size - self.room, buf, done, count - done)
-        self.room -= count - done
+            copy(cache.change(self.tail, FRESH), 0, buf, done, count - done)
+            self.room = cache.size - (count - done)
         self.ahead -= count
         self.size += count
         self.dirty = True
 
-    def write(self, position: int, buf: "Buffer", count: int) -> None:
+    def appended(self, count: int) -> None:
+        """Take note of bytes that were put straight into the tail, while it was dirty."""
+        self.blocks.cache.change(self.tail)
+        self.room -= count
+        self.ahead -= count
+        self.size += count
+        self.dirty = True
+
+    def write(self, position: int, buf: "Bytes", count: int) -> None:
         """Write all of it or, if there is no room, none."""
         self.ahead = 0
         self.reserve(position + count)
@@ -140,29 +172,32 @@ class Node:
             self.store(self.size, bytes(gap), gap)
         self.store(position, buf, count)
 
-    def store(self, position: int, buf: "Buffer", count: int) -> None:
+    def store(self, position: int, buf: "Bytes", count: int) -> None:
         """Write into allocated blocks, a step for each sector."""
-        blocks = self.blocks
-        cache = blocks.cache
+        cache = self.blocks.cache
         done = 0
         while done < count:
-            cache.begin(1)
             sector = self.seek(position)
-            at = blocks.at
-            owned = (at + self.span) & -cache.size  # Small blocks share sectors with others.
-            moved = self._transfer(sector, buf, done, count, True)
+            at = self.blocks.at
+            moved = min(count - done, self.span)
             self.ahead = 0
-            if not moved:
-                moved = min(count - done, self.span, cache.size - at)
-                if position + moved <= self.size:
-                    view = cache.change(sector, False, ONCE)
-                else:
-                    view = cache.change(sector, bool(owned and not at and position >= self.size))
+            if count >= _DIRECT_BYTES and (piece := self._direct_piece(buf, done, moved)):
+                cache.write_direct(sector, piece)
+                moved = len(piece)
+            else:
+                moved = min(moved, cache.size - at)
+                content = REPLACED if moved == cache.size else STORED
+                # Small blocks may share the sector with another file's.
+                owned = (at + self.span) & -cache.size
+                if owned and position + moved > self.size:
                     self.tail = sector
                     self.room = cache.size - at - moved
-                    self.ahead = owned and owned - at - moved
-                copy(view, at, buf, done, moved)
-                if at + moved == cache.size:
+                    self.ahead = owned - at - moved
+                    if not at and position >= self.size:
+                        content = FRESH
+                cache.begin(1)
+                copy(cache.change(sector, content), at, buf, done, moved)
+                if at + moved == cache.size or position + moved <= self.size:
                     cache.finish(sector)
             done += moved
             position += moved
@@ -176,14 +211,11 @@ class Node:
             self.ahead = 0
             self.shrink(size)
 
-    def _transfer(self, sector: int, buf: "Buffer", done: int, count: int, writing: bool) -> int:
-        """Move whole sectors past the cache if that pays; return how many bytes."""
-        if count < _DIRECT_BYTES or self.blocks.at or self.kind != FILE or len(buf) < count:
-            return 0
-        moved = min(count - done, self.span) & -self.blocks.sector_size
-        if moved != len(buf):
-            if moved < _SLICE_BYTES:
-                return 0
-            buf = memoryview(buf)[done : done + moved]
-        self.blocks.cache.transfer(sector, buf, writing)
-        return moved
+    def _direct_piece(self, buf: "Bytes", done: int, count: int) -> "Bytes | None":
+        """The whole sectors of `buf` that it pays to move past the cache, after a `seek`."""
+        if self.blocks.at or self.kind != FILE:
+            return None
+        count &= -self.blocks.sector_size
+        if count == len(buf):
+            return buf
+        return memoryview(buf)[done : done + count] if count >= _SLICE_BYTES else None
