@@ -1,65 +1,27 @@
-"""Writing from, and reading into, memoryviews and arrays, whose items may be wider than bytes."""
+"""Moving the bytes of any object with a buffer: an array, a memoryview, a frame buffer.
+
+Only C can tell how many bytes such an object has. So MicroPython's own `write` and `readinto`,
+which work on any stream, are borrowed from BytesIO. They take the optional offset and count
+too, and call the file back with a plain bytearray over the same memory, allocating nothing.
+"""
 
 import io
 
-from ..platform.kernels import NATIVE
 from ..platform.runtime import MICROPYTHON, const
-from .file import File
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
 
-    from ..platform.runtime import Buffer
+stream_write: "Callable[..., int]"
+stream_readinto: "Callable[..., int]"
+bytearray_at: "Callable[[int, int], bytearray]"
 
-_REMEMBERED = 4
+if MICROPYTHON:
+    import uctypes  # type: ignore
 
-
-def byte_count(file: File, buf: "Buffer") -> int:
-    """Measuring an item allocates, so a file remembers the few buffers that a logger reuses."""
-    width = getattr(buf, "itemsize", 0)
-    if not width:
-        known = file._sized or []
-        for pair in known:
-            if pair[0] is buf:
-                return len(buf) * pair[1]
-        width = len(bytes(memoryview(buf)[:1]))
-        if width:
-            file._sized = known[1 - _REMEMBERED :] + [(buf, width)]
-    return len(buf) * width
-
-
-def write(file: File, data: "Buffer") -> int:
-    if not MICROPYTHON:
-        data = memoryview(data).cast("B")
-    count = byte_count(file, data)
-    if count != len(data) and not NATIVE:
-        data = bytes(data)
-    return file._guard.run(File._write, file, data, count)
-
-
-def write_part(file: File, data: "Buffer", first: int, count: "int | None" = None) -> int:
-    """MicroPython's `write(data, count)` and `write(data, offset, count)`, in bytes."""
-    start, count = (0, first) if count is None else (first, count)
-    raw = data.encode() if isinstance(data, str) else data
-    view = memoryview(raw)
-    if byte_count(file, raw) != len(view):
-        view = memoryview(bytes(view))
-    view = view[start if start >= 0 else len(view) :]
-    return file.write(view[:count] if count >= 0 else view)
-
-
-def readinto(file: File, buf: "Buffer", limit: int) -> int:
-    _NOTHING.readinto(buf)  # Raises TypeError unless it is writable; viper would not.
-    if not MICROPYTHON:
-        buf = memoryview(buf).cast("B")
-    size = byte_count(file, buf)
-    count = limit if 0 <= limit | 0 < size else size
-    if size == len(buf) or (NATIVE and count == size):
-        return file._guard.run(File._read, file, buf, count)
-    staged = bytearray(count)
-    return _Stream(staged[: file.readinto(staged)]).readinto(buf)
-
-
-_Stream: "Any" = io.BytesIO  # The stubs know nothing of its `readinto`.
-_NOTHING = _Stream()
+    bytearray_at = uctypes.bytearray_at
+    stream_write = io.BytesIO.__dict__["write"]
+    stream_readinto = io.BytesIO.__dict__["readinto"]
+else:
+    from .buffers_cpython import bytearray_at, stream_readinto, stream_write  # noqa: F401

@@ -1,227 +1,213 @@
-"""Open files. Only what a logger needs is here; reading.py and buffers.py have the rest."""
+"""Reading and writing an open file, in bytes or in text.
+
+The first lines of `write`, `readinto` and `readline` are the measured hot paths. They are kept
+short enough for MicroPython to put their frames on the stack, not on the heap.
+"""
 
 import io
-from builtins import bytearray, bytes, len, type  # As globals, these are found five times faster.
+from builtins import bytearray, len, min, type  # As globals, these are found five times faster.
 
-from ..errors import EBADF, EEXIST, EINVAL, EIO, EISDIR, ENOENT, EOPNOTSUPP, error
-from ..platform.kernels import copy
-from ..platform.runtime import const, load
-from ..volume.node import DIRECTORY, FILE
-from .paths import resolve
+from ..errors import EINVAL, error
+from ..platform.kernels import append
+from ..platform.runtime import const
+from .buffers import stream_readinto, stream_write
+from .handle import Handle
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from ..platform.protocols import Buffer, Bytes
 
-    from ..platform.runtime import Buffer
-    from ..volume.node import Node
-    from .filesystem import Vfs
-    from .guard import Guard
+    Data = str | bytes
 
-# Requests of MicroPython's stream protocol.
-_FLUSH = const(1)
-_POLL = const(3)
-_CLOSE = const(4)
-_BUFFER_SIZE = const(11)
-_READY = const(5)  # To read and to write.
+_CHUNK_BYTES = const(512)
+_PIECE_BYTES = const(65536)  # Memory follows the bytes read, not the size that an inode claims.
 
 
-def current(node: "Node", writable: bool) -> "Node":
-    """Return the live node for a handle's, or raise if the file is out of reach."""
-    volume = node.volume
-    if volume.broken:
-        raise error(EIO, "an earlier fault undid unflushed writes: open the file again")
-    if volume.closed:
-        raise error(EBADF, "the volume was unmounted")
-    if node.gone:
-        node = load("vfs.listing").revive(node, writable)
-    return node
+class File(Handle):
+    def write(
+        self, data: "Bytes | str", first: "int | None" = None, count: "int | None" = None
+    ) -> int:
+        """Also MicroPython's `write(data, count)` and `write(data, offset, count)`."""
+        if first is None:
+            count = append(self._window, self._pool, self._latch, data)
+            if count:
+                return count
+            if type(data) is bytearray or type(data) is bytes:
+                return self._write(data)
+            if type(data) is not str:
+                return stream_write(self, data)
+            raw = data.encode()
+            count = append(self._window, self._pool, self._latch, raw) or self._write(raw)
+            return len(data) if self._text else count
+        if count is None:
+            return stream_write(self, data, first)
+        return stream_write(self, data, first, count)
 
-
-def _append(file: "File", data: "Buffer") -> int:
-    """Add to the sector that the last operation appended to; 0 if that cannot be done.
-
-    With no branch in it, MicroPython can run neither a callback nor Ctrl-C half-way through.
-    """
-    node = file._node
-    count = len(data)
-    count *= (count <= node.room) & (file._guard.appender is file)
-    copy(node.window, len(node.window) - node.room, data, 0, count)
-    node.room, node.ahead, node.size = node.room - count, node.ahead - count, node.size + count
-    file._position += count
-    return count
-
-
-def _write_any(file: "File", data: "Buffer", part: "tuple[int, ...]") -> int:
-    if part:
-        return load("vfs.buffers").write_part(file, data, *part)
-    if type(data) is bytes or type(data) is bytearray:
-        return file._guard.run(File._write, file, data, len(data))
-    if type(data) is str:
-        count = file.write(data.encode())
-        return len(data) if file._text else count
-    return load("vfs.buffers").write(file, data)
-
-
-class File(io.IOBase):
-    closed: bool = True  # type: ignore
-    _node: "Node"
-    _sized: "Any" = None  # See buffers.byte_count.
-
-    def __init__(self, guard: "Guard", mode: str) -> None:
-        access = mode.replace("b", "", 1).replace("t", "", "b" not in mode).replace("+", "", 1)
-        if access not in ("r", "w", "a", "x", ""):
-            raise ValueError("invalid mode: " + mode)
-        self._access = access or "r"
-        self._text = "b" not in mode
-        self._readable = access in "r" or "+" in mode
-        self._writable = access not in "r" or "+" in mode
-        self._guard = guard
-        self._lock = guard.lock
-
-    def _open(self, vfs: "Vfs", path: "str | bytes") -> None:
-        access = self._access
-        volume = vfs._enter()
-        place = resolve(volume, vfs._cwd, path, access != "x")
-        node = place.node
-        if not node and access == "r":
-            raise error(ENOENT)
-        if node and access == "x":
-            raise error(EEXIST)
-        if node.kind == DIRECTORY if node else place.slash:
-            raise error(EISDIR)
-        if node and node.kind != FILE:
-            raise error(EOPNOTSUPP, "not a regular file")
-        if self._writable:
-            volume.start_writing()
-        self._unflushed = not node or access == "w"
-        self._node = node = node or volume.create(place.trail[-1], place.new_name(), FILE)
-        if self._writable:
-            volume.opened(node, access)
-        node.handles += 1
-        self._position = node.size if access == "a" else 0
-        self.closed = False  # type: ignore
-
-    def write(self, data: "Buffer", *part: int) -> int:
-        # Kept small enough that MicroPython puts its frame on the stack, not the heap.
-        if self._guard.appender is self and self._node.room and not (part or self._lock.locked()):
-            if type(data) is bytes or type(data) is bytearray:
-                with self._lock:
-                    if _append(self, data):
-                        return len(data)
-        return _write_any(self, data, part)
-
-    def _write(self, data: "Buffer", count: int) -> int:
-        node = self._live(self._writable)
-        if count:
-            if self._access == "a":
-                self._position = node.size
-            self._unflushed = True
-            if self._position == node.size and node.ahead >= count <= node.blocks.sector_size:
-                node.append(data, count)
-                self._guard.appender = None if node.synchronous else self
-            else:
-                node.write(self._position, data, count)
-            self._position += count
-            if node.synchronous:
-                self._flush(None, None)
+    def _write(self, data: "Bytes") -> int:
+        count = len(data)
+        with self._guard:
+            node = self._live(self._writable, True)
+            if count:
+                self._note_change()
+                content = node.draft.writable() if node.draft else node
+                if self._appending:
+                    self._position = content.size
+                if self._position == content.size and count <= min(content.ahead, _CHUNK_BYTES):
+                    content.append(data, count)
+                else:
+                    content.write(self._position, data, count)
+                self._position += count
+                if node.synchronous:
+                    node.volume.flush(node)
+                self._open_window(content)
         return count
-
-    def readinto(self, buf: "Buffer", count: int = -1) -> int:
-        if type(buf) is not bytearray:
-            return load("vfs.buffers").readinto(self, buf, count)
-        count = count if 0 <= count | 0 < len(buf) else len(buf)
-        return self._guard.run(File._read, self, buf, count)
-
-    def _read(self, buf: "Buffer", count: int) -> int:
-        count = self._live(self._readable).read(self._position, buf, count)
-        self._position += count
-        return count
-
-    def flush(self) -> None:
-        self._guard.run(File._flush, self, None, None)
-
-    def _flush(self, _: None, __: None) -> None:
-        node = self._live(True)
-        if self._writable:
-            node.volume.flush(node)
-            self._unflushed = False
-
-    def close(self) -> None:
-        self._guard.run(File._close, self, None, None)
-
-    def _close(self, fault: object, _: None) -> None:
-        if self.closed:
-            return
-        self.closed = True  # type: ignore
-        node = self._node
-        node.handles -= 1
-        volume = node.volume
-        # Out of reach, it is an error only if data was lost and no fault is in flight to say so.
-        if volume.broken:
-            if self._unflushed and not fault:
-                current(node, True)
-        elif not volume.closed and not node.gone:
-            # A bystander must not publish a rewrite that another handle has under way.
-            wrote = self._unflushed if node.draft else self._writable
-            if wrote or (not node.handles and volume.is_unsettled(node)):
-                volume.clock.now()
-                volume.flush(node, not node.handles)
-
-    def _live(self, allowed: bool) -> "Node":
-        if self.closed or not allowed:
-            raise error(EBADF)
-        self._node = current(self._node, self._writable)
-        return self._node
-
-    def tell(self) -> int:
-        return self.seek(0, 1)
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        return self._guard.run(load("vfs.text").seek, self, offset | 0, whence)
 
     def truncate(self, size: "int | None" = None) -> int:
-        size = self._position if size is None else size | 0
-        return self._guard.run(load("vfs.text").resize, self, size, False)
+        size = self.tell() if size is None else size | 0
+        with self._guard:
+            node = self._live(self._writable, True)
+            if size < 0:
+                raise error(EINVAL)
+            self._note_change()
+            if not node.draft:
+                node.truncate(size)
+            elif size or node.content().size:  # An empty draft needs no block.
+                node.draft.writable().truncate(size)
+        return size
 
     def reserve(self, size: int) -> None:
         """Allocate room for the file to reach `size` bytes, so that no write has to."""
-        self._guard.run(load("vfs.text").resize, self, size | 0, True)
+        size |= 0
+        with self._guard:
+            node = self._live(self._writable, True)
+            if size < 0:
+                raise error(EINVAL)
+            self._note_change()
+            content = node.draft.writable() if node.draft else node
+            content.reserve(size, True)
+            node.volume.sync()
 
-    def read(self, size: "int | None" = -1) -> "Any":
-        return load("vfs.text").read(self, size, False)
+    def readinto(self, buf: "Buffer", limit: "int | None" = None) -> int:
+        if limit is not None:
+            return stream_readinto(self, buf, limit)
+        # Parsers in C ask for a byte at a time. Nobody shares such a file between threads,
+        # so this path alone does without the latch.
+        count = self._next_byte(buf)
+        if count:
+            self._at += count
+            if self._at < self._end:
+                return count
+            self._at -= count
+        if type(buf) is not bytearray:
+            return stream_readinto(self, buf)
+        return self._read_first_byte(buf) if len(buf) == 1 else self._read(buf)
 
-    def readline(self, size: "int | None" = -1) -> "Any":
-        return load("vfs.text").read(self, size, True)
+    def _read(self, buf: "Buffer") -> int:
+        with self._guard:
+            count = self._live(self._readable).content().read(self._position, buf, len(buf))
+            self._position += count
+        return count
 
-    def readlines(self, hint: int = -1) -> "list[Any]":
+    def _read_first_byte(self, buf: bytearray) -> int:
+        """Read one byte, and have the following ones ready for `readinto`."""
+        count = self._read(buf)
+        try:
+            chunk = bytearray(_CHUNK_BYTES)
+        except MemoryError:  # The heap is locked, and this is only a short cut.
+            return count
+        # Never into the next sector: it may be a bad one, which nobody has asked for yet.
+        if count and (self._position + self._node.content().skew) % _CHUNK_BYTES:
+            if end := self._fill_chunk(chunk):
+                self._chunk = b""
+                self._next_byte = io.BytesIO(chunk[:end]).readinto  # type: ignore
+        return count
+
+    def _fill_chunk(self, chunk: bytearray) -> int:
+        """The caller allocates, so that a MemoryError undoes nobody's writes."""
+        with self._guard:
+            content = self._live(self._readable).content()
+            unit = min(content.blocks.size, _CHUNK_BYTES)
+            count = unit - (self._position + content.skew) % unit
+            count = content.read(self._position, chunk, count)
+            content.volume.add_reader(self)
+            self._chunk = chunk
+            self._end = count
+        return count
+
+    def _take(self, limit: int, line: bool) -> bytes:
+        """Return up to `limit` bytes, and at most one line if `line`. Nothing means the end."""
+        while True:
+            self._latch.acquire()
+            chunk, at = self._chunk, self._at
+            end = min(at + limit, self._end, len(chunk))
+            self._at = max(at, end)
+            self._latch.release()
+            if at < end:
+                break
+            if limit >= _CHUNK_BYTES and not line:
+                buf = bytearray(limit)
+                return bytes(memoryview(buf)[: self._read(buf)])
+            if not self._fill_chunk(bytearray(_CHUNK_BYTES)):
+                return b""
+        if line and (newline := chunk.find(b"\n", at, end)) >= 0:
+            self._at = end = newline + 1
+        return bytes(memoryview(chunk)[at:end])
+
+    def _collect(self, size: "int | None", line: bool) -> "Data":
+        """Read `size` bytes or characters, all if it is negative, or up to a newline if `line`."""
+        left = -1 if size is None else size | 0
+        if not left:
+            self._read(bytearray())  # Only to raise if the file cannot be read.
+        pieces = []
+        while left:
+            # Not the whole truth while a window is open, so it only sizes the buffer.
+            known = max(self._node.content().size - self._position - self._at, 1)
+            piece = self._take(min(_PIECE_BYTES if left < 0 else left, known, _PIECE_BYTES), line)
+            if left > 0 and self._text:
+                while _ends_inside_character(piece) and (rest := self._take(1, False)):
+                    piece += rest
+                left -= len(piece.decode())
+            elif left > 0:
+                left -= len(piece)
+            pieces.append(piece)
+            if not piece or (line and piece.endswith(b"\n")):
+                break
+        data = pieces[0] if len(pieces) == 1 else b"".join(pieces)
+        return data.decode() if self._text else data
+
+    def read(self, size: "int | None" = -1) -> "Data":
+        return self._collect(size, False)
+
+    def readline(self, size: "int | None" = -1) -> "Data":
+        if size == -1:
+            self._latch.acquire()
+            chunk = self._chunk
+            at = self._at
+            end = chunk.find(b"\n", at, max(at, self._end)) + 1
+            self._at = max(at, end)
+            self._latch.release()
+            if end:
+                return chunk[at:end].decode() if self._text else bytes(chunk[at:end])
+        return self._collect(size, True)
+
+    def readlines(self, hint: int = -1) -> "list[Data]":
         return list(self)
 
     def __iter__(self) -> "File":
         return self
 
-    def __next__(self) -> "Any":
+    def __next__(self) -> "Data":
         line = self.readline()
         if not line:
             raise StopIteration
         return line
 
-    def __enter__(self) -> "File":
-        return self
 
-    def __exit__(self, kind: object, fault: object, traceback: object) -> None:
-        self._guard.run(File._close, self, fault, None)
-
-    def __del__(self) -> None:
-        """CPython would close the file here, in the middle of some other operation."""
-
-    def ioctl(self, request: int, argument: int) -> int:
-        if request == _FLUSH:
-            self.flush()
-        elif request == _CLOSE:
-            self.close()
-        elif request == _POLL:
-            return argument & _READY
-        else:
-            return 255 if request == _BUFFER_SIZE else -EINVAL
-        return 0
+def _ends_inside_character(text: bytes) -> bool:
+    for back in range(1, min(len(text), 3) + 1):
+        lead = text[-back]
+        if lead < 0x80:
+            return False
+        if lead >= 0xC0:
+            return back < (2 if lead < 0xE0 else 3 if lead < 0xF0 else 4)
+    return False

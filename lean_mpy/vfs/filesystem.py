@@ -1,25 +1,44 @@
-"""MicroPython's VFS protocol, over a volume of any format."""
+"""MicroPython's VFS protocol, and POSIX's rules for names, over a volume of any format."""
 
-from ..errors import ENODEV, NoVolume, error
-from ..platform.runtime import MICROPYTHON, const, load
+from ..errors import (
+    EEXIST,
+    EINVAL,
+    EIO,
+    EISDIR,
+    ENODEV,
+    ENOENT,
+    ENOTDIR,
+    ENOTEMPTY,
+    EOPNOTSUPP,
+    Formattable,
+    error,
+)
+from ..platform.clock import EPOCH_SECONDS
+from ..platform.runtime import MICROPYTHON, const
+from ..storage.disk import start_device
+from ..volume.node import DIRECTORY, FILE
 from .file import File
 from .guard import Guard
+from .handle import is_for_writing
+from .listing import Listing, mode_bits
+from .paths import encode, resolve
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
-
+    from ..platform.protocols import Device, Path, Progress
+    from ..volume.node import Node
+    from ..volume.place import Place
     from ..volume.volume import Volume
 
-_BUFFER_SIZE = const(10240)
+BUFFER_SIZE = const(10240)
+_READ_ONLY_FLAG = const(1)
 
 
-class Vfs:
+class Filesystem:
     """A format's subclass supplies `mkfs` and `_open_volume`."""
 
     def __init__(
-        self, bdev: "Any", *, partition: "int | None" = None, buffer_size: int = _BUFFER_SIZE
+        self, bdev: "Device", *, partition: "int | None" = None, buffer_size: int = BUFFER_SIZE
     ) -> None:
         self._bdev = bdev
         self._partition = partition
@@ -29,93 +48,242 @@ class Vfs:
         self._guard = Guard()
 
     if TYPE_CHECKING:
-        mkfs: "Any"
 
-        def _open_volume(self) -> "Volume":
-            raise NotImplementedError
+        @staticmethod
+        def mkfs(
+            bdev: "Device", *, partition: "int | str | None" = None, progress: "Progress" = None
+        ) -> None: ...
+
+        def _open_volume(self, old: "Volume | None") -> "Volume":
+            """`old` is this volume as it was before a fault."""
+            ...
 
     def __repr__(self) -> str:
         return "<%s>" % type(self).__name__
 
-    def __getattr__(self, name: str) -> "Any":
-        """The calls that `os` has no names for are methods of extras.Extras."""
-        if name[0] == "_":
-            raise AttributeError(name)
-        return getattr(load("vfs.metadata").Extras(self), name)
+    def _enter(self, writing: bool = False) -> "Volume":
+        """Every call on a path starts here, inside the guard."""
+        old = volume = self._guard.volume
+        if volume and not volume.broken:
+            volume.tidy(writing)
+            return volume
+        if not old:
+            start_device(self._bdev)
+        # After a fault, start again from the last commit, as after a power cut.
+        volume = self._open_volume(old)
+        if old:
+            if volume.uuid != old.uuid:
+                raise error(ENODEV, "the card was changed: unmount it first")
+            volume.blocks.damaged |= old.blocks.damaged
+        self._guard.volume = volume
+        return volume
 
     def mount(self, readonly: bool = False, mkfs: bool = False) -> None:
         if self._guard.volume and readonly != self._readonly:
             self.umount()
         self._readonly = readonly
-        try:
-            self._guard.run(Vfs._enter, self, None, None)
-        except NoVolume:
-            if readonly or not mkfs:
-                raise
-            self.mkfs(self._bdev, partition=self._partition)
-            self._guard.run(Vfs._enter, self, None, None)
+        with self._guard:
+            try:
+                self._enter()
+            except Formattable:
+                if readonly or not mkfs or self._guard.volume:
+                    raise
+                self.mkfs(self._bdev, partition=self._partition)
+                self._enter()
 
     def umount(self) -> None:
-        self._guard.run(load("vfs.namespace").unmount, self, None, None)
+        """Whether or not it succeeds, the volume is let go."""
+        guard = self._guard
+        with guard:
+            if not guard.volume:
+                return
+            untold = False in guard.lost.values()
+            try:
+                volume = self._enter()
+                volume.begin_change()
+                volume.disk.check_identity()
+                volume.clock.now()
+                for node in volume.nodes[:]:
+                    if volume.is_unsettled(node):
+                        volume.flush(node, True)
+                volume.unmount()
+                volume.disk.rest()
+                volume.closed = True
+            finally:
+                guard.volume.broken = True
+                guard.volume.begin_change()
+                guard.volume = None
+                guard.lost.clear()
+                self._cwd = b""
+            if untold:
+                raise error(EIO, "an earlier fault undid unflushed writes")
 
     def sync(self) -> None:
         """Flush every file. `os.sync()` does not reach a file system written in Python."""
-        self._guard.run(load("vfs.namespace").sync, self, None, None)
+        with self._guard:
+            volume = self._enter(True)
+            volume.begin_change()
+            for node in volume.nodes[:]:
+                if volume.is_unsettled(node):
+                    volume.flush(node)
+            volume.changing = False
+            if self._guard.lost:
+                raise error(EIO, "an earlier fault undid unflushed writes")
 
-    def open(self, path: "str | bytes", mode: str = "r") -> File:
-        file = File(self._guard, mode)
-        self._guard.run(File._open, file, self, _checked(path))
+    def open(self, path: "Path", mode: str = "r") -> File:
+        writing = is_for_writing(mode)
+        with self._guard:
+            volume = self._enter(writing)
+            place = resolve(volume, self._cwd, path, "x" not in mode)
+            node = place.node
+            if node:
+                if "x" in mode:
+                    raise error(EEXIST)
+                if node.kind == DIRECTORY:
+                    raise error(EISDIR)
+                if node.kind != FILE:
+                    raise error(EOPNOTSUPP, "not a regular file")
+            elif not ("a" in mode or "w" in mode or "x" in mode):
+                raise error(ENOENT)
+            elif place.slash:
+                raise error(EISDIR)
+            else:
+                place.new_name()
+            if writing:
+                volume.start_writing()
+            node = node or volume.create(place.trail[-1], place.names[-1], FILE)
+            if writing:
+                volume.opened(node, "a" in mode, "w" in mode and node is place.node)
+                self._guard.lost.pop(node.number, None)
+            file = File(self._guard, node, mode)
+            if "w" in mode or node is not place.node:
+                file._note_change()
         return file
 
-    def stat(self, path: "str | bytes") -> "tuple[int, ...]":
-        return self._guard.run(load("vfs.namespace").stat, self, _checked(path), True)
+    def stat(self, path: "Path") -> "tuple[int, ...]":
+        with self._guard:
+            node = resolve(self._enter(), self._cwd, path).existing()
+            return describe(node, MICROPYTHON)
 
-    def statvfs(self, path: "str | bytes" = "/") -> "tuple[int, ...]":
-        return self._guard.run(load("vfs.namespace").statvfs, self, None, None)
+    def statvfs(self, path: "Path" = "/") -> "tuple[int, ...]":
+        with self._guard:
+            volume = self._enter()
+            size = volume.blocks.size
+            free = volume.free_blocks()
+            flags = _READ_ONLY_FLAG if volume.readonly else 0
+            return (size, size, volume.blocks.count, free, free, 0, 0, 0, flags, volume.name_max)
 
-    def ilistdir(self, path: "str | bytes" = "", hidden: bool = False) -> "Iterator[Any]":
-        return self._guard.run(load("vfs.listing").ilistdir, self, _checked(path), hidden)
+    def ilistdir(self, path: "Path" = "", hidden: bool = False) -> Listing:
+        with self._guard:
+            node = resolve(self._enter(), self._cwd, path).existing()
+            if node.kind != DIRECTORY:
+                raise error(ENOTDIR)
+            return Listing(node, self._guard, isinstance(path, str), hidden)
 
-    def mkdir(self, path: "str | bytes") -> None:
-        self._guard.run(load("vfs.namespace").create, self, _checked(path), b"")
-
-    def rmdir(self, path: "str | bytes") -> None:
-        self._guard.run(load("vfs.namespace").remove, self, _checked(path), True)
-
-    def remove(self, path: "str | bytes") -> None:
-        self._guard.run(load("vfs.namespace").remove, self, _checked(path), False)
-
-    def rename(self, old: "str | bytes", new: "str | bytes") -> None:
-        self._guard.run(load("vfs.namespace").rename, self, _checked(old), _checked(new))
-
-    def chdir(self, path: "str | bytes") -> None:
-        self._guard.run(load("vfs.namespace").chdir, self, _checked(path), None)
+    def chdir(self, path: "Path") -> None:
+        with self._guard:
+            place = resolve(self._enter(), self._cwd, path)
+            if place.existing().kind != DIRECTORY:
+                raise error(ENOTDIR)
+            self._cwd = place.path()
 
     def getcwd(self) -> str:
         return self._cwd.decode() or "/"
 
-    def _enter(self, _: None = None, __: None = None) -> "Volume":
-        """Every operation on a path starts here, inside the guard."""
-        old = volume = self._guard.volume
-        if not volume or volume.broken:
-            if not old:
-                load("storage.partition").start_device(self._bdev)
-            # After a fault, start again from the last commit, as after a power cut.
-            volume = self._open_volume()
-            if old:
-                if volume.uuid != old.uuid:
-                    raise error(ENODEV, "the card was changed: unmount it first")
-                volume.blocks.damaged = old.blocks.damaged
-            self._guard.volume = volume
-            volume.record_damage()
-        volume.clock.now()
-        volume.tidy()
-        volume.cache.in_step = False
-        return volume
+    def mkdir(self, path: "Path") -> None:
+        with self._guard:
+            volume = self._enter(True)
+            place = resolve(volume, self._cwd, path, False)
+            if place.node:
+                raise error(EEXIST)
+            name = place.new_name()
+            volume.start_writing()
+            volume.create(place.trail[-1], name, DIRECTORY)
+            volume.sync()
+
+    def rmdir(self, path: "Path") -> None:
+        with self._guard:
+            volume = self._enter(True)
+            place = resolve(volume, self._cwd, path, False)
+            node = place.existing()
+            if node.kind != DIRECTORY:
+                raise error(ENOTDIR)
+            _require_named(place, path)  # `mpremote rm -r` expects EINVAL at the mount point.
+            _require_empty(node)
+            volume.start_writing(True)
+            volume.unlink(place.trail[-1], place.names[-1], node)
+            volume.sync()
+
+    def remove(self, path: "Path") -> None:
+        with self._guard:
+            volume = self._enter(True)
+            place = resolve(volume, self._cwd, path, False)
+            node = place.existing()
+            if node.kind == DIRECTORY:
+                raise error(EISDIR)
+            volume.start_writing(True)
+            volume.unlink(place.trail[-1], place.names[-1], node)
+            volume.sync()
+            self._guard.lost.pop(node.number, None)
+
+    def rename(self, old: "Path", new: "Path") -> None:
+        with self._guard:
+            volume = self._enter(True)
+            source = resolve(volume, self._cwd, old, False)
+            node = source.existing()
+            target = resolve(volume, self._cwd, new, False)
+            _require_named(source, old)
+            _require_named(target, new)
+            if node in target.trail:
+                raise error(EINVAL, "a directory cannot move into itself")
+            victim = target.node
+            if victim is node:
+                return
+            if victim and victim.kind == DIRECTORY:
+                if node.kind != DIRECTORY:
+                    raise error(EISDIR)
+                _require_empty(victim)
+            elif (victim and node.kind == DIRECTORY) or (target.slash and node.kind != DIRECTORY):
+                raise error(ENOTDIR)
+            name = target.names[-1] if victim else target.new_name()
+            volume.start_writing()
+            if node.draft or node.dirty:  # Or a cut could leave an empty file in place of the old.
+                volume.flush(node)
+            volume.rename(source.trail[-1], source.names[-1], target.trail[-1], name)
+            volume.sync()
+            if self._cwd and (self._cwd + b"/").startswith(source.path() + b"/"):
+                self._cwd = target.path() + self._cwd[len(source.path()) :]
 
 
-def _checked(path: "str | bytes") -> "str | bytes":
-    """Inside the guard, a TypeError would count as a fault, and undo unflushed writes."""
-    if not isinstance(path, (str, bytes)):
-        raise TypeError("a path must be str or bytes")
-    return path if MICROPYTHON or isinstance(path, bytes) else path.encode().decode()
+def describe(node: "Node", plain: bool) -> "tuple[int, ...]":
+    """`plain` leaves out ordinary permissions: programs for FAT compare the whole mode."""
+    permissions, links, owner, group, accessed, modified, changed = node.stat()
+    ordinary = (0o755, 0o775, 0o777) if node.kind == DIRECTORY else (0o644, 0o664, 0o666)
+    if plain and permissions in ordinary:
+        permissions = 0
+    return (
+        mode_bits(node.kind) | permissions,
+        node.number,
+        0,
+        links,
+        owner,
+        group,
+        node.content().size,
+        accessed // 1_000_000 - EPOCH_SECONDS,
+        modified // 1_000_000 - EPOCH_SECONDS,
+        changed // 1_000_000 - EPOCH_SECONDS,
+    )
+
+
+def _require_named(place: "Place", path: "Path") -> None:
+    path = encode(path).rstrip(b"/")
+    if not place.names or path[path.rfind(b"/") + 1 :] in (b".", b".."):
+        raise error(EINVAL)
+
+
+def _require_empty(directory: "Node") -> None:
+    cursor = 0
+    while entry := directory.volume.next_entry(directory, cursor, False):
+        cursor = entry[0]
+        if entry[1] not in (b".", b".."):
+            raise error(ENOTEMPTY)

@@ -1,69 +1,78 @@
-"""One operation at a time, and never half of one on the card."""
-
-import time
+"""One call at a time, and never half of one on the card."""
 
 from ..errors import EBUSY, EIO, error
 from ..platform.runtime import const
+from ..platform.threads import allocate_lock, get_ident
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from ..platform.runtime import T
+    from ..volume.node import Node
     from ..volume.volume import Volume
+    from .handle import Handle
 
-try:
-    from _thread import allocate_lock, get_ident
-except ImportError:
-    from ..platform.threads import allocate_lock, get_ident
+
+def is_harmless(fault: BaseException, volume: "Volume") -> bool:
+    """The one rule for whether a volume may go on after a call has raised.
+
+    It may after a refusal, such as ENOENT or ENOSPC, which always comes between two steps. It
+    may after damage, a bad sector or a wrong argument, if the call had not begun to change
+    anything. Everything else acts as a power cut, so that there is no undo code to get wrong.
+    """
+    if volume.disk.failed:
+        return False
+    if isinstance(fault, OSError) and fault.errno != EIO:
+        return True
+    return isinstance(fault, (OSError, TypeError, ValueError)) and not volume.changing
 
 
 class Guard:
+    """Every call runs in `with guard:`.
+
+    MicroPython runs callbacks, and Ctrl-C, only at a branch. None comes between the lock and
+    `owner` changing, so a callback always knows whether it has interrupted a call.
+    """
+
     def __init__(self) -> None:
         self.lock = allocate_lock()
+        self.latch = allocate_lock()  # For a file's window and chunk, and held with no branch.
         self.owner: int | None = None
         self.volume: Volume | None = None
-        self.appender: object = None  # The file whose append was the last operation, if any.
+        self.appender: Handle | None = None  # The one whose window is open.
+        self.fault: BaseException | None = None  # How the last call ended,
+        self.node: Node | None = None  # and the file that it was made on.
+        # The files whose unflushed writes a fault undid, and whether a handle has raised since.
+        self.lost: dict[int, bool] = {}
 
-    def run(self, action: "Callable[[Any, Any, Any], T]", a: "Any", b: "Any", c: "Any") -> "T":
-        """Call `action(a, b, c)`. A fixed count of arguments needs no tuple."""
-        if self.lock.locked():
-            self._refuse_reentry()
-        with self.lock:
-            try:
-                self.appender = None
-                if self.volume:
-                    self.volume.cache.in_step = False
-                self.owner = get_ident()
-                return action(a, b, c)
-            except BaseException as fault:
-                self._after(fault)
-                raise
-            finally:
-                self.owner = None
+    def __enter__(self) -> None:
+        if self.owner == get_ident():
+            raise error(EBUSY, "the file system was re-entered from a callback")
+        self.lock.acquire()
+        self.owner = get_ident()
+        try:
+            if self.appender:
+                self.appender.close_window()
+            if self.volume:
+                if self.fault:
+                    self._judge(self.fault, self.volume)
+                self.volume.changing = False
+            self.fault = self.node = None
+        except BaseException as fault:
+            self.fault = fault
+            self.owner = None
+            self.lock.release()
+            raise
 
-    def _refuse_reentry(self) -> None:
-        # A lock with no owner is being taken or released: by another thread, which will soon
-        # get on with it, or by the code that this interrupt has stopped, which will not.
-        for _ in range(1000):
-            owner = self.owner
-            if owner == get_ident():
-                break
-            if owner is not None or not self.lock.locked():
-                return
-            time.sleep(0.001)
-        raise error(EBUSY, "the file system was re-entered from a callback")
+    def __exit__(self, kind: object, fault: "BaseException | None", traceback: object) -> None:
+        # The next call judges the fault: with no branch here, nothing can skip the release.
+        self.fault = fault
+        self.owner = None
+        self.lock.release()
 
-    def _after(self, fault: BaseException) -> None:
-        volume = self.volume
-        if volume and not volume.broken:
-            volume.broken = True  # First, in case this is interrupted too.
-            cache = volume.cache
-            # Refusals such as ENOENT and ENOSPC come between steps; only EIO comes within one.
-            if not isinstance(fault, OSError) or cache.disk.failed:
-                return
-            if fault.errno == EIO and cache.in_step:
-                return
-            volume.record_damage()
-            volume.broken = False
+    def _judge(self, fault: BaseException, volume: "Volume") -> None:
+        if volume.broken or is_harmless(fault, volume):
+            return
+        for node in volume.nodes:
+            if node.draft or node.written_at == volume.syncs:
+                self.lost[node.number] = node is self.node
+        volume.begin_change()
+        volume.broken = True

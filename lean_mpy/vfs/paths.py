@@ -1,53 +1,29 @@
 """From a path to its node: the working directory, `.`, `..` and symbolic links."""
 
-from ..errors import EINVAL, ELOOP, ENAMETOOLONG, ENOENT, ENOTDIR, error
+from ..errors import ELOOP, ENAMETOOLONG, ENOTDIR, error
 from ..platform.runtime import const
 from ..volume.node import DIRECTORY, SYMLINK
+from ..volume.place import Place
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..volume.node import Node
+    from ..platform.protocols import Path
     from ..volume.volume import Volume
 
-_MAX_DEPTH = const(64)
 MAX_TARGET = const(4095)
+_MAX_DEPTH = const(64)
 _MAX_LINKS = const(40)
 
 
-def encode(text: "str | bytes") -> bytes:
-    return text.encode() if isinstance(text, str) else text
+def encode(path: "Path") -> bytes:
+    if isinstance(path, str):
+        return path.encode()
+    if not isinstance(path, bytes):
+        raise TypeError("a path must be str or bytes")
+    return path
 
 
-class Place:
-    """Where a path leads. Only its last name may be missing, and then `node` is None.
-
-    `names` is the path from the root with links resolved; `trail` has the directories on it.
-    """
-
-    def __init__(self, root: "Node", slash: bool) -> None:
-        self.volume = root.volume
-        self.node: Node | None = root
-        self.names: list[bytes] = []
-        self.trail: list[Node] = []
-        self.slash = slash
-
-    def existing(self) -> "Node":
-        if not self.node:
-            raise error(ENOENT)
-        return self.node
-
-    def new_name(self) -> bytes:
-        """The last name, if it is fit to be stored."""
-        name = self.names[-1]
-        try:
-            if "\0" not in name.decode():
-                return name
-        except UnicodeError:
-            pass
-        raise error(EINVAL, "a name must be UTF-8 with no NUL")
-
-
-def resolve(volume: "Volume", cwd: bytes, path: "str | bytes", follow: bool = True) -> Place:
+def resolve(volume: "Volume", cwd: bytes, path: "Path", follow: bool = True) -> Place:
     """`follow` says whether to follow a symbolic link that is the last name."""
     path = encode(path)
     place = Place(volume.node(volume.root), path.endswith(b"/"))

@@ -1,0 +1,220 @@
+"""An open file's mode, position and life. file.py adds reading and writing.
+
+Two short cuts let small calls skip the guard. The *window* is the free end of the sector that
+the file was last appended to: writes go straight into it until the next guarded call closes it.
+The *chunk* is a private copy of the bytes ahead, which serves reads until anything changes.
+"""
+
+import io
+import sys
+from array import array
+from struct import calcsize, pack_into, unpack_from
+
+from ..errors import EBADF, EINVAL, EIO, ENOSPC, error
+from ..platform.runtime import const
+from ..volume.node import ABANDONED
+from .buffers import bytearray_at
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import TypeVar
+
+    from ..platform.protocols import Buffer
+    from ..volume.node import Node, Rewrite
+    from .guard import Guard
+
+    Self = TypeVar("Self")
+    Stream = object  # The stubs' IOBase is a file of bytes alone.
+else:
+    Stream = io.IOBase
+
+# Requests of MicroPython's stream protocol, and the answers to a poll.
+_FLUSH = const(1)
+_SEEK = const(2)
+_POLL = const(3)
+_CLOSE = const(4)
+_BUFFER_SIZE = const(11)
+_READABLE = const(0x01)
+_WRITABLE = const(0x04)
+_INVALID = const(0x20)
+_SEEK_REQUEST = "qi" if sys.platform == "linux" else "li"  # Offset and whence, as C has them.
+
+_NO_BYTES: "Callable[[Buffer], int]" = io.BytesIO().readinto  # type: ignore
+
+
+class Handle(Stream):
+    closed: bool = False
+    _written_at = -1  # The volume's count of syncs at this handle's last change.
+    _draft: "Rewrite | None" = None  # The rewrite that it began, or wrote to.
+
+    def __init__(self, guard: "Guard", node: "Node", mode: str) -> None:
+        """As for `VfsFat`, each letter of `mode` adds something, and unknown ones are ignored."""
+        node.handles += 1
+        self._guard = guard
+        self._latch = guard.latch
+        self._node = node
+        self._text = mode.rfind("b") <= mode.rfind("t")
+        self._appending = "a" in mode
+        self._writable = is_for_writing(mode)
+        self._readable = "r" in mode or "+" in mode or not self._writable
+        self._position = node.content().size if self._appending else 0
+        self._pool = node.volume.cache.pool
+        self._window = array("i", (0, 0))  # In the pool: the next byte, and the end.
+        self._window_start = 0
+        self._chunk: bytes | bytearray = b""  # It starts at `_position`.
+        self._at = self._end = 0  # How much of it has been read, and how much may be.
+        self._next_byte = _NO_BYTES
+
+    def close_window(self) -> None:
+        """The guard calls this before anything else touches the cache."""
+        self._latch.acquire()
+        self._window[1] = 0
+        count = self._window[0] - self._window_start
+        self._window_start = self._window[0]
+        self._latch.release()
+        self._guard.appender = None
+        if count:
+            self._position += count
+            self._node.content().appended(count)
+            self._note_change()
+
+    def expire(self) -> None:
+        self._end = 0
+        self._next_byte = _NO_BYTES
+
+    def _open_window(self, content: "Node") -> None:
+        """Must come last in its call: the cache may not move the tail from now on."""
+        if content.ahead and self._position == content.size and not self._node.synchronous:
+            cache = content.blocks.cache
+            offset = cache.dirty_offset(content.tail)
+            if offset:
+                self._guard.appender = self
+                self._latch.acquire()
+                self._window[0] = self._window_start = offset + cache.size - content.room
+                self._window[1] = offset + cache.size
+                self._latch.release()
+
+    def _note_change(self) -> None:
+        node = self._node
+        self._written_at = node.written_at = node.volume.syncs
+        self._draft = node.draft
+
+    def _live(self, allowed: bool, writing: bool = False) -> "Node":
+        """Every guarded call starts here. Returns the file's node, or raises."""
+        if self.closed or not allowed:
+            raise error(EBADF)
+        if self._at or self._end:
+            self._latch.acquire()
+            self._position += self._at
+            self._at = self._end = 0
+            self._next_byte = _NO_BYTES
+            self._latch.release()
+        node = self._guard.node = self._node
+        volume = node.volume
+        if node.gone or volume.broken:
+            if not volume.broken:
+                volume.tidy(writing)
+            elif self._writable and node.number in self._guard.lost:
+                self._guard.lost[node.number] = True
+            node = self._guard.node = self._node = volume.revive(node, self._writable)
+        if writing:
+            volume.begin_change()
+        return node
+
+    def _may_publish(self, node: "Node") -> bool:
+        """A bystander must not end a rewrite that another handle has under way."""
+        return not node.draft or node.draft is self._draft
+
+    def flush(self) -> None:
+        with self._guard:
+            node = self._live(True, self._writable)
+            if not self._writable:
+                return
+            if self._may_publish(node):
+                node.volume.flush(node)
+                self._open_window(node)
+            else:
+                node.volume.sync()
+
+    def close(self) -> None:
+        self.__exit__(None, None, None)
+
+    def __enter__(self: "Self") -> "Self":
+        return self
+
+    def __exit__(self, kind: object, fault: object, traceback: object) -> None:
+        with self._guard:
+            if self.closed:
+                return
+            self.closed = True
+            self.expire()
+            node = self._guard.node = self._node
+            node.handles -= 1
+            volume = node.volume
+            if volume.broken or node.gone:
+                self._report_loss(node, fault)
+            elif self._writable:
+                volume.begin_change()
+                volume.clock.now()
+                if self._may_publish(node):
+                    volume.flush(node, not node.handles)
+                else:
+                    volume.sync()
+            if not volume.broken:
+                volume.disk.rest()
+
+    def _report_loss(self, node: "Node", fault_in_flight: object) -> None:
+        """Closing a file that is out of reach is an error only if what it wrote is lost."""
+        in_draft = node.draft and node.draft is self._draft
+        if node.gone == ABANDONED:
+            if in_draft and node.content().size and not fault_in_flight:
+                raise error(ENOSPC, "the new content was given up for lack of room")
+        elif not node.gone and not node.volume.closed:
+            if in_draft or self._written_at == node.volume.syncs:
+                told = self._guard.lost.get(node.number)
+                if told or not fault_in_flight:
+                    self._guard.lost.pop(node.number, None)
+                if not fault_in_flight:
+                    raise error(EIO, "an earlier fault undid unflushed writes")
+
+    def __del__(self) -> None:
+        """CPython would close the file here, in the middle of some other call."""
+
+    def tell(self) -> int:
+        return self.seek(0, 1)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        offset |= 0  # A TypeError for anything but an integer.
+        with self._guard:
+            node = self._live(True)
+            if whence:
+                offset += self._position if whence == 1 else node.content().size
+            if offset < 0 or whence not in (0, 1, 2):
+                raise error(EINVAL)
+            self._position = offset
+        return offset
+
+    def ioctl(self, request: int, argument: int) -> int:
+        """What C code, such as `btree` or `select`, asks of a stream."""
+        if request == _FLUSH:
+            self.flush()
+        elif request == _CLOSE:
+            self.close()
+        elif request == _SEEK:
+            fields = bytearray_at(argument, calcsize(_SEEK_REQUEST))
+            offset, whence = unpack_from(_SEEK_REQUEST, fields)
+            if not whence:
+                offset = unpack_from(_SEEK_REQUEST[0].upper(), fields)[0]  # Then it has no sign.
+            pack_into(_SEEK_REQUEST[0], fields, 0, self.seek(offset, whence))
+        elif request == _POLL:
+            if self.closed:
+                return _INVALID
+            return argument & (self._readable * _READABLE | self._writable * _WRITABLE)
+        else:
+            return 255 if request == _BUFFER_SIZE else -EINVAL
+        return 0
+
+
+def is_for_writing(mode: str) -> bool:
+    return "a" in mode or "w" in mode or "x" in mode or "+" in mode
