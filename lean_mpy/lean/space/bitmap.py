@@ -1,9 +1,10 @@
-"""Work on the bitmap as a whole, which only mkfs, umount and foreign volumes need."""
+"""The bitmap as a whole: what mkfs puts in it, how many blocks it shows free, and its checksum."""
 
 from struct import unpack
 
-from ...platform.kernels import checksum, flip_bits
+from ...platform.kernels import checksum, copy, flip_bits, skip_bits
 from ...platform.runtime import const
+from .outline import BARE, FULL, MIXED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -11,15 +12,9 @@ if TYPE_CHECKING:
 
     from .allocator import Allocator
 
-_PREFIX_SUM = const(28)  # In the allocator's record: the sum of the first `summed` chunks.
-
-
-def bands(allocator: "Allocator", block: int = 0) -> "Iterator[int]":
-    """Yield where each band starts, from the one that holds `block`. A board's `range` cannot."""
-    band = block & -allocator.band_size
-    while band < allocator.blocks.count:
-        yield band
-        band += allocator.band_size
+# A chunk of zeros leaves the checksum as it is. So does one of ones, but for 33 values of the
+# sum, which it turns into one another: 33 such chunks come full circle.
+_FULL_CYCLE = const(33)
 
 
 def band_bitmap_blocks(allocator: "Allocator", band: int) -> int:
@@ -41,27 +36,23 @@ def reserved_runs(allocator: "Allocator", band: int) -> "list[tuple[int, int]]":
     return runs
 
 
-def virgin_chunks(allocator: "Allocator", first: int) -> "Iterator[tuple[int, bytearray]]":
-    """Yield the chunks from `first` on that mkfs does not leave all zero, with their content."""
+def bare_chunks(allocator: "Allocator", first: int, end: int) -> "Iterator[tuple[int, bytearray]]":
+    """Yield those of these chunks that mkfs does not leave all zero, with their content."""
     shift = allocator.chunk_shift
-    for band in bands(allocator, first << shift):
+    band = (first << shift) & -allocator.band_size
+    while band < min(end << shift, allocator.blocks.count):  # A board's `range` cannot.
         runs = reserved_runs(allocator, band)
-        marked = {c for start, end in runs for c in range(start >> shift, ((end - 1) >> shift) + 1)}
-        for chunk in sorted(marked):
-            if chunk >= first:
-                content = bytearray(1 << (shift - 3))
-                base = chunk << shift
-                for start, end in runs:
-                    flip_bits(content, max(start - base, 0), max(min(end - base, 1 << shift), 0))
+        chunk = first
+        for low, high in sorted(runs):
+            chunk = max(chunk, low >> shift)
+            while chunk < end and chunk << shift < high:
+                content = bytearray(allocator.chunk_size)
+                for start, stop in runs:
+                    base = chunk << shift
+                    flip_bits(content, max(start - base, 0), max(min(stop - base, 1 << shift), 0))
                 yield chunk, content
-
-
-def read_chunk(allocator: "Allocator", chunk: int, ahead: int = 1) -> memoryview:
-    blocks = allocator.blocks
-    per_band = allocator.band_size >> allocator.chunk_shift
-    ahead = min(ahead, per_band - chunk % per_band) >> blocks.down
-    view = blocks.cache.read(allocator.sector(chunk << allocator.chunk_shift), ahead)
-    return view[blocks.at : blocks.at + (1 << (allocator.chunk_shift - 3))]
+                chunk += 1
+        band += allocator.band_size
 
 
 def stored_chunks(allocator: "Allocator") -> int:
@@ -72,77 +63,98 @@ def stored_chunks(allocator: "Allocator") -> int:
     return mapped >> allocator.chunk_shift
 
 
-def settle(allocator: "Allocator") -> int:
-    """Return the bitmap's checksum, reading only what lies between `summed` and `touched`.
-
-    Chunks of zeros leave the sum as it is, and the others of an untouched band are known.
-    """
-    record = allocator.journal.record
-    total = bytearray(record[_PREFIX_SUM:] if allocator.summed else 4)
-    end = allocator.touched if allocator.touched < allocator.chunks else stored_chunks(allocator)
-    size = 1 << (allocator.chunk_shift - 3)
-    zeros = bytes(size)
-    virgins = virgin_chunks(allocator, allocator.summed)
-    virgin = (-1, bytearray())
-    touched = allocator.summed
-    # The next mount will start near the cursor; it can skip all that comes before.
-    resume = max((allocator.cursor >> allocator.chunk_shift) - 1, 0)
-    for chunk in range(allocator.summed, end):
-        if chunk <= resume:
-            allocator.summed = chunk
-            record[_PREFIX_SUM:] = total
-        if virgin[0] < chunk:
-            virgin = (end, virgin[1])
-            for virgin in virgins:  # noqa: B007
-                break
-        content = read_chunk(allocator, chunk, end - chunk)
-        checksum(total, 0, content, 0, size)
-        if bytes(content) != (virgin[1] if virgin[0] == chunk else zeros):
-            touched = chunk + 1
-    for _, marked in virgin_chunks(allocator, end):
-        checksum(total, 0, marked, 0, size)
-    allocator.touched = min(max(touched, allocator.summed), allocator.chunks)
-    allocator.changed = 0
-    allocator.note()
-    return unpack("<I", total)[0]
+def _learn(allocator: "Allocator", chunk: int, ahead: int) -> memoryview:
+    """Read a chunk that the outline does not know, and tell the outline what it is."""
+    blocks = allocator.blocks
+    per_band = allocator.band_size >> allocator.chunk_shift
+    ahead = min(ahead, per_band - chunk % per_band) >> blocks.down
+    view = blocks.cache.read(allocator.sector(chunk << allocator.chunk_shift), ahead)
+    content = view[blocks.at : blocks.at + allocator.chunk_size]
+    bare = bytes(allocator.chunk_size)
+    for _, marked in bare_chunks(allocator, chunk, chunk + 1):
+        bare = marked
+    if bare == bytes(content):
+        allocator.outline.add(chunk, chunk + 1, BARE)
+    elif skip_bits(content, 0, 8 * len(content), 1) == 8 * len(content):
+        allocator.outline.add(chunk, chunk + 1, FULL)
+    return content
 
 
-def runs(allocator: "Allocator", block: int, end: int, used: int) -> "Iterator[tuple[int, int]]":
-    """Yield (start, end) of each run of used or of free blocks, split at chunks."""
-    while block < end:
-        stop = min(allocator.chunk_end(block), end)
-        block = allocator.skip(block, stop, 1 - used)
-        if block < stop:
-            start, block = block, allocator.skip(block, stop, used)
-            yield start, block
+def _stretches(allocator: "Allocator", chunk: int) -> "list[tuple[int, int, int]]":
+    """The start, end and kind of each stretch from `chunk` on, the unknown ones too."""
+    last = stored_chunks(allocator)
+    found = []
+    for start, end, kind in allocator.outline.stretches() + [(last, last, MIXED)]:
+        start, end = max(chunk, min(start, last)), max(chunk, min(end, last))
+        found += [(chunk, start, MIXED), (start, end, kind)]
+        chunk = end
+    return found
 
 
-def count_free(allocator: "Allocator") -> int:
-    return sum(end - start for start, end in runs(allocator, 0, allocator.blocks.count, 0))
+def survey(allocator: "Allocator") -> int:
+    """Count the free blocks, reading all that the outline does not know."""
+    shift = allocator.chunk_shift
+    count = allocator.blocks.count
+    free = 0
+    for start, end, kind in _stretches(allocator, 0):
+        if kind == BARE:
+            free += min(end << shift, count) - min(start << shift, count)
+            for chunk, content in bare_chunks(allocator, start, end):
+                bits = min(count - (chunk << shift), 1 << shift)
+                free -= bits - _count_free(content, bits)
+        elif kind != FULL:
+            for chunk in range(start, end):
+                content = _learn(allocator, chunk, end - chunk)
+                free += _count_free(content, min(count - (chunk << shift), 1 << shift))
+    allocator.surveyed = True
+    return free
+
+
+def _count_free(content: "bytearray | memoryview", bits: int) -> int:
+    free = bit = 0
+    while bit < bits:
+        start = skip_bits(content, bit, bits, 1)
+        bit = skip_bits(content, start, bits, 0)
+        free += bit - start
+    return free
 
 
 def recount(allocator: "Allocator") -> None:
     """Trust nothing but the bitmap."""
-    allocator.free = count_free(allocator)
+    allocator.outline.clear()
+    allocator.trusted = -1
     allocator.summed = 0
-    allocator.touched = allocator.chunks
-    allocator.changed = 1
+    allocator.changed = True
+    allocator.free = survey(allocator)
     allocator.note()
 
 
-def protect_backup(allocator: "Allocator") -> None:
-    """The authors' tools leave the backup superblock of a small volume marked free."""
-    if allocator.skip(allocator.backup, allocator.backup + 1, 1) == allocator.backup:
-        allocator.blocks.cache.begin(1)
-        allocator.flip(allocator.backup, 1)
-        recount(allocator)
+def bitmap_checksum(allocator: "Allocator") -> int:
+    """Reads only the mixed chunks after the `summed` ones, whose sum each commit records.
 
-
-def find_run(allocator: "Allocator", count: int, alignment: int) -> int:
-    """Return the start of `count` free blocks in a row, or 0."""
-    if allocator.free >= count:
-        for start, end in runs(allocator, 0, allocator.blocks.count, 0):
-            start += -start % alignment
-            if start + count <= end and allocator.holds(start, count):
-                return start
-    return 0
+    The next mount will change the bitmap where this one began to, or later: a file that is
+    rewritten at each wake frees the blocks of the last. So that is where the sum is kept.
+    """
+    size = allocator.chunk_size
+    total = bytearray(allocator.prefix_sum if allocator.summed else 4)
+    resume = min(allocator.cursor_at_mount, allocator.cursor) >> allocator.chunk_shift
+    for start, end, kind in _stretches(allocator, allocator.summed):
+        while start < end:
+            stop = resume if start < resume < end else end
+            if kind == BARE:
+                for _, content in bare_chunks(allocator, start, stop):
+                    checksum(total, 0, content, 0, size)
+            elif kind == FULL:
+                ones = b"\xff" * size
+                for _ in range((stop - start) % _FULL_CYCLE):
+                    checksum(total, 0, ones, 0, size)
+            else:
+                for chunk in range(start, stop):
+                    checksum(total, 0, _learn(allocator, chunk, end - chunk), 0, size)
+            if stop <= resume:
+                allocator.summed = stop
+                copy(allocator.prefix_sum, 0, total, 0, 4)
+            start = stop
+    allocator.changed = False
+    allocator.note()
+    return unpack("<I", total)[0]
