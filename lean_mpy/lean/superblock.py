@@ -1,18 +1,15 @@
-"""The superblock and its backup: finding them, and changing them so that one always stands."""
+"""The superblock and its backup: reading one, and changing both so that one always stands."""
 
 from struct import pack, unpack_from
 
-from ..errors import EINVAL, error
-from ..platform.kernels import checksum
+from ..platform.kernels import checksum, copy
 from ..platform.runtime import const
-from ..storage.partition import read_if_sound
-from .journal.recovery import bind
+from ..storage.cache import FRESH, STORED
+from ..storage.disk import READ_TRIES
+from .seals import MAGIC_AT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
-
     from ..storage.disk import Disk
     from .volume import LeanVolume
 
@@ -20,159 +17,108 @@ MAGIC = const(b"LEAN")
 # The MBR type, and the GPT type bb5a91b0-977e-11db-b606-0800200c9a66.
 PARTITION_TYPES = (0xEA, b"\xb0\x91\x5a\xbb\x7e\x97\xdb\x11\xb6\x06\x08\x00\x20\x0c\x9a\x66")
 
-FIELDS = {
-    "checksum": ("<I", 0),
-    "magic": ("4s", 4),
-    "version": ("<H", 8),
-    "prealloc": ("B", 10),
-    "band_shift": ("B", 11),
-    "state": ("<I", 12),
-    "uuid": ("16s", 16),
-    "label": ("64s", 32),
-    "blocks": ("<Q", 96),
-    "free": ("<Q", 104),
-    "next_free": ("<Q", 112),
-    "primary": ("<Q", 120),
-    "backup": ("<Q", 128),
-    "bitmap": ("<Q", 136),
-    "bitmap_sum": ("<I", 144),
-    "root": ("<Q", 152),
-    "bad": ("<Q", 160),
-    "journal": ("<Q", 168),
-    "caps": ("<I", 176),
-    "shift": ("B", 180),
-}
-HEAD_SIZE = const(184)
+HEAD_SIZE = const(181)  # The rest of the block is reserved.
+_IDENTITY_BYTES = const(32)  # Checksum, state and UUID.
+_LAYOUT = const("<I4sHBBI16s64s6QI4s3QIB")
+
+# Bits of `state`.
 CLEAN = const(1)
 ERROR = const(2)
+# Bits of `capabilities`.
 EXTENT_CHECKSUMS = const(1)
 
-# Where older versions keep what it takes to recognise a superblock.
-_OLD_PRIMARY = const(112)
-_OLD_SHIFT = const(160)
-_V2_PRIMARY = const(104)
-_V2_SHIFT = const(10)
 
-_SEARCH_END = const(131072)
-_SMALLEST_BAND = const(1 << 20)
-_IDENTITY_BYTES = const(32)  # Checksum, state and UUID.
-
-
-class Copy:
-    """The first bytes of a superblock, and its offset in the volume."""
+class Superblock:
+    """The fields of the copy that lies at a byte offset in the volume."""
 
     def __init__(self, offset: int, head: bytes) -> None:
         self.offset = offset
         self.head = head
-        self.shift, self.places = self["shift"], (self["primary"], self["backup"])
-        if self["version"] == 2:
-            self.shift, self.places = head[_V2_SHIFT], unpack_from("<II", head, _V2_PRIMARY)
-        elif self["version"] < 0x100:
-            self.shift = head[_OLD_SHIFT] if self["version"] > 6 else 9
-            self.places = unpack_from("<QQ", head, _OLD_PRIMARY)
+        fields = unpack_from(_LAYOUT, head)
+        self.checksum, self.magic, self.version, self.prealloc, self.band_shift = fields[:5]
+        self.state, self.uuid, self.label, self.blocks, self.free, self.next_free = fields[5:11]
+        self.primary, self.backup, self.bitmap, self.bitmap_sum, self.reserved = fields[11:16]
+        self.root, self.bad, self.journal, self.capabilities, self.shift = fields[16:]
+        self.length = 1 << self.shift  # What the checksum covers.
 
-    def __getitem__(self, name: str) -> "Any":
-        layout, at = FIELDS[name]
-        return unpack_from(layout, self.head, at)[0]
+    def encode(self) -> bytes:
+        fields = (self.checksum, self.magic, self.version, self.prealloc, self.band_shift)
+        fields += (self.state, self.uuid, self.label, self.blocks, self.free, self.next_free)
+        fields += (self.primary, self.backup, self.bitmap, self.bitmap_sum, self.reserved)
+        fields += (self.root, self.bad, self.journal, self.capabilities, self.shift)
+        return pack(_LAYOUT, *fields)
+
+    def twin(self) -> int:
+        """The block of the other copy."""
+        return self.backup if self.offset == self.primary << self.shift else self.primary
 
 
-def read_copy(disk: "Disk", offset: int, buf: bytearray) -> "Copy | None":
-    """Return the superblock at a byte offset if it is whole, and knows that it belongs there."""
-    sector, at = divmod(offset, len(buf))
-    if not 0 <= sector < disk.sectors or not read_if_sound(disk, sector, buf):
-        return None
-    if not buf.startswith(MAGIC, at + 4):
-        return None
-    copy = Copy(offset, bytes(buf[at : at + HEAD_SIZE]))
-    if not 8 <= copy.shift <= 16 or offset not in [p << copy.shift for p in copy.places]:
-        return None
-    total = bytearray(4)
-    end = at + (512 if copy["version"] == 2 else 1 << copy.shift)
-    checksum(total, 0, buf, at + 4, min(end, len(buf)))
-    for sector in range(sector + 1, sector + end // len(buf)):  # noqa: B020
-        if sector >= disk.sectors or not read_if_sound(disk, sector, buf):
+def read_superblock(
+    disk: "Disk", offset: int, kind: "type[Superblock]" = Superblock
+) -> "Superblock | None":
+    """Return the one at a byte offset if it is whole, and knows that it belongs there."""
+    buf = disk.spare
+    first, at = divmod(offset, len(buf))
+    for _ in range(READ_TRIES):
+        if not 0 <= first < disk.sectors or not disk.read_if_sound(first, buf):
             return None
-        checksum(total, 0, buf, 0, len(buf))
-    return copy if total == copy.head[:4] else None
+        if not buf.startswith(MAGIC, at + MAGIC_AT):
+            return None
+        found = kind(offset, bytes(buf[at : at + HEAD_SIZE]))
+        places = (found.primary << found.shift, found.backup << found.shift)
+        if 8 <= found.shift <= 16 and offset in places:
+            total = bytearray(4)
+            checksum(total, 0, buf, at + MAGIC_AT, min(at + found.length, len(buf)))
+            for more in range(1, found.length // len(buf)):
+                if first + more >= disk.sectors or not disk.read_if_sound(first + more, buf):
+                    return None
+                checksum(total, 0, buf, 0, len(buf))
+            if total == found.head[:4]:
+                return found
+    return None
 
 
-def find_copies(disk: "Disk") -> "Iterator[Copy]":
-    """Yield primary superblocks, then backups."""
-    buf = bytearray(disk.sector_size)
-    size = disk.sectors * disk.sector_size
-    traces = False
-    for offset in range(512, min(_SEARCH_END + 1, size), 512):
-        if copy := read_copy(disk, offset, buf):
-            yield copy
-        traces = traces or buf.startswith(b"NODE", offset % len(buf) + 4)
-    # The backup ends the first band, whose size is a power of two, or else the volume.
-    ends = [size] + [_SMALLEST_BAND << n for n in range(28) if _SMALLEST_BAND << n < size]
-    offsets = [(end >> shift) - 1 << shift for end in ends for shift in range(8, 17)]
-    for offset in offsets:
-        if offset > 0 and (copy := read_copy(disk, offset, buf)):
-            traces = False
-            yield copy
-    if traces:  # A volume of less than a band, copied to a larger device?
-        for offset in range(512, min(2 * _SMALLEST_BAND, size), 512):
-            if copy := read_copy(disk, offset, buf):
-                yield copy
-
-
-def current(volume: "LeanVolume") -> Copy:
-    blocks = volume.blocks
-    view = blocks.read(volume.standing)
-    return Copy(volume.standing << blocks.shift, bytes(view[blocks.at : blocks.at + HEAD_SIZE]))
-
-
-def watch(volume: "LeanVolume") -> None:
+def watch(volume: "LeanVolume", standing: Superblock) -> None:
     """Have the disk notice if the card is changed."""
-    blocks = volume.blocks
-    expected = current(volume).head[:_IDENTITY_BYTES]
-    volume.cache.disk.identity = (blocks.sector(volume.standing, 0), blocks.at, expected)
+    sector, at = divmod(standing.offset, volume.cache.size)
+    volume.disk.identity = (sector, at, standing.head[:_IDENTITY_BYTES])
 
 
 def duplicate(volume: "LeanVolume", twin: int) -> None:
+    """Copy the superblock that stands, with its reserved bytes, to another block."""
     blocks = volume.blocks
+    source = volume.superblock.offset >> blocks.shift
     count = min(blocks.size, blocks.sector_size)
     for offset in range(0, blocks.size, count):
-        view = blocks.read(volume.standing, offset)
-        data = bytes(view[blocks.at : blocks.at + count])
-        view = blocks.cache.change(blocks.sector(twin, offset), not blocks.down)
-        view[blocks.at : blocks.at + count] = data
+        data = blocks.fetch(source, offset, count)
+        view = blocks.cache.change(blocks.sector(twin, offset), STORED if blocks.down else FRESH)
+        copy(view, blocks.at, data, 0, count)
 
 
-def encode_label(raw: bytes) -> bytes:
-    if len(raw) > 63 or b"\0" in raw:
-        raise error(EINVAL, "a label holds at most 63 bytes of UTF-8, and no NUL")
-    return pack("64s", raw)
+def store_superblock(volume: "LeanVolume", drain: bool = True) -> None:
+    """Write `volume.superblock` to both places. Without `drain`, other changes share its commit.
 
-
-def update(volume: "LeanVolume", **changes: "Any") -> None:
-    volume.cache.in_step = True
-    volume.cache.drain()
-    store(volume, **changes)
-
-
-def store(volume: "LeanVolume", **changes: "Any") -> None:
-    """Change both copies, in one commit with all that changed since the cache was drained.
-
-    They pass through the journal because small blocks share their sectors with other things.
+    The copies pass through the journal because small blocks share their sectors.
     """
     blocks = volume.blocks
     cache = volume.cache
-    before = current(volume)
-    copies = (changes.get("backup", before["backup"]), before["primary"])
-    for block in copies:
-        for name, value in changes.items():
-            blocks.put(FIELDS[name][0], block, FIELDS[name][1], value)
+    new = volume.superblock
+    if drain:
+        cache.drain()
+    before = new.checksum
+    for block in (new.backup, new.primary):
+        if not blocks.is_sealed(block, blocks.size, MAGIC):
+            raise blocks.damage("superblock", block)
+        copy(blocks.change(block), blocks.at, new.encode(), 0, HEAD_SIZE)
         blocks.seal(block, blocks.size)
-    after = current(volume)["checksum"]
-    bind(volume.journal, volume.uuid, before["checksum"], after)
+    new.offset = new.primary << new.shift
+    new.head = blocks.fetch(new.primary, 0, HEAD_SIZE)
+    new.checksum = unpack_from("<I", new.head)[0]
+    volume.journal.bind(new.uuid, before, new.checksum)
     if cache.journal:
         cache.commit()
-    cache.disk.check_identity()
-    cache.disk.identity = None
-    for block in copies:
-        cache.write_home(blocks.sector(block, 0))
-    bind(volume.journal, volume.uuid, after, after)
-    watch(volume)
+    volume.disk.check_identity(False)
+    for block in (new.backup, new.primary):
+        cache.write_home(blocks.sector(block))
+    volume.journal.bind(new.uuid, new.checksum, new.checksum)
+    watch(volume, new)

@@ -1,84 +1,220 @@
-"""Giving a volume our journal."""
+"""Giving a volume a new journal: in place of none, another's, a damaged one or one of format 1.
+
+Each slot gets flash pages of its own, so that a card that ruins one page spares the other slot,
+and a cut in a commit endangers no file.
+"""
 
 from struct import pack_into
 
+from ...platform.kernels import digest
 from ...platform.runtime import const
-from ...storage.cache import COMMIT_SECTORS
+from ...storage.cache import COMMIT_SECTORS, FRESH, STEP_SECTORS
 from ...volume.node import FILE
-from .. import superblock
 from ..files.creation import format_inode
-from ..files.extents import BLOCK_COUNT, INODE_EXTENTS, INODE_SIZE
+from ..files.extents import BLOCK_COUNT, INODE_EXTENTS, INODE_MAGIC, INODE_SIZE
 from ..files.inode import ATTRIBUTES, KIND_SHIFT, SIZE, SYSTEM
 from ..space import bitmap
-from . import recovery
+from ..space.outline import BARE
+from ..space.runs import runs
+from ..superblock import CLEAN, ERROR, store_superblock
 from .commits import FREE
+from .descriptor import (
+    DAMAGED,
+    DESCRIPTOR,
+    DESCRIPTOR_END,
+    PAGE_BYTES,
+    SIGNATURE,
+    SPREAD_FROM_BYTES,
+    VERSION,
+)
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from ...storage.disk import Disk
+    from ..superblock import Superblock
     from ..volume import LeanVolume
+    from .descriptor import Descriptor
+    from .recovery import Recovery
 
-_SMALLEST_STEP = 6  # The most that one step pins, and so the least that a slot must hold.
-_SMALL_VOLUME_SECTORS = 128
-
-
-def _capacity(volume: "LeanVolume") -> int:
-    if volume.blocks.sector(volume.blocks.count, 0) < _SMALL_VOLUME_SECTORS:
-        return _SMALLEST_STEP + volume.cache.margin
-    return COMMIT_SECTORS
+_SMALL_VOLUME_SECTORS = const(128)
+_FARTHEST_SLOT = const(48)  # In sectors from the first.
+_UUID_AT = const(16)  # In a commit's header.
 
 
-def size(volume: "LeanVolume") -> int:
-    return recovery.file_blocks(volume.blocks, _capacity(volume))
+class Layout:
+    """Where a journal's parts would lie if it began at the first place fit for it from `block`."""
+
+    def __init__(self, volume: "LeanVolume", block: int, spread: bool) -> None:
+        blocks = volume.blocks
+        self.capacity = COMMIT_SECTORS
+        if blocks.sector(blocks.count) < _SMALL_VOLUME_SECTORS:
+            self.capacity = STEP_SECTORS + volume.cache.margin
+        # At the least, it shares no sector with a file whose torn write could take it along.
+        unit = PAGE_BYTES if spread else blocks.sector_size
+        base = volume.disk.first * blocks.sector_size
+
+        def round_up(offset: int) -> int:
+            return offset + -(base + offset) % unit
+
+        slot = (self.capacity + 1) * blocks.sector_size
+        self.number = -(-round_up(block << blocks.shift) >> blocks.shift)
+        first = (self.number << blocks.shift) + blocks.sector_size
+        second = round_up(first + slot)
+        self.stride = (second - first) // blocks.sector_size
+        # One more sector is for checksummed.balance_journal.
+        end = round_up(second + slot + blocks.sector_size)
+        self.length = -(-end >> blocks.shift) - self.number
 
 
-def create(volume: "LeanVolume") -> int:
-    """Write the journal file into free blocks. Returns its number, or 0 for lack of room."""
-    blocks = volume.blocks
+def find_room(volume: "LeanVolume", block: int, spread: bool) -> "Layout | None":
     allocator = volume.allocator
-    length = size(volume)
-    # It shares no sector with another file, whose torn write could take it along.
-    number = bitmap.find_run(allocator, length, 1 << blocks.down)
-    if not number:
-        return 0
-    for sector in range(blocks.sector(number, 0), blocks.sector(number + length, 0)):
-        volume.cache.change(sector, True)
-    format_inode(volume, number, FILE, SYSTEM | 0o400)
+    if allocator.free >= Layout(volume, 0, spread).length:
+        for start, end in runs(allocator, block, volume.blocks.count, 0):
+            layout = Layout(volume, start, spread)
+            if layout.number + layout.length <= end:
+                if allocator.holds(layout.number, layout.length):
+                    return layout
+    return None
+
+
+def plan(volume: "LeanVolume") -> "Layout | None":
+    large = volume.blocks.count << volume.blocks.shift >= SPREAD_FROM_BYTES
+    return (large and find_room(volume, 0, True)) or find_room(volume, 0, False)
+
+
+def write_file(volume: "LeanVolume", layout: Layout) -> None:
+    """Write the journal's file into blocks that are still marked free."""
+    blocks = volume.blocks
+    number, length = layout.number, layout.length
+    for sector in range(blocks.sector(number + length) - blocks.sector(number)):
+        volume.cache.change(blocks.sector(number) + sector, FRESH)
+    format_inode(volume, number, FILE, SYSTEM | 0o400, number)
     blocks.put("<Q", number, SIZE, (length << blocks.shift) - INODE_SIZE)
     blocks.put("<Q", number, BLOCK_COUNT, length)
     blocks.put("<I", number, INODE_EXTENTS + 8 * volume.inode_slots, length)
-    descriptor = (recovery.SIGNATURE, recovery.VERSION, blocks.sector_size, _capacity(volume))
-    pack_into(recovery.DESCRIPTOR, blocks.change(number), blocks.at + INODE_SIZE, *descriptor)
+    view = blocks.change(number)
+    fields = (SIGNATURE, VERSION, blocks.sector_size, layout.capacity, layout.stride, length)
+    pack_into(DESCRIPTOR, view, blocks.at + INODE_SIZE, *fields)
+    total = bytearray(4)
+    digest(total, view, blocks.at + INODE_SIZE, blocks.at + DESCRIPTOR_END)
+    blocks.put("4s", number, DESCRIPTOR_END, bytes(total))
     blocks.seal(number, INODE_SIZE)
     volume.cache.drain()
-    allocator.take(number, length)
-    allocator.journal_start = number
-    allocator.journal_end = number + recovery.locate(blocks, number, volume.journal, False)
-    return number
 
 
-def adopt(volume: "LeanVolume") -> bool:
+def switch_to(volume: "LeanVolume", layout: Layout) -> None:
+    """Take the new file's blocks, and make the next commit in it."""
+    allocator, journal = volume.allocator, volume.journal
+    allocator.free -= layout.length
+    allocator.flip(layout.number, layout.length)
+    allocator.journal_start, allocator.journal_end = layout.number, layout.number + layout.length
+    journal.first = volume.blocks.sector(layout.number) + 1
+    journal.stride, journal.capacity = layout.stride, layout.capacity
+    volume.superblock.journal = layout.number
+
+
+class Adoption:
     """Nothing on the volume changes until a superblock points to the new journal."""
-    volume.cache.in_step = True
-    volume.cache.drain()
-    copy = superblock.current(volume)
-    foreign = copy["journal"]
-    number = create(volume)
-    if number:
+
+    def find_slots(self, disk: "Disk", standing: "Superblock", first: int) -> "list[int]":
+        """With no descriptor to go by, slot 1 is known by the UUID in its header."""
+        if not 0 < standing.journal < standing.blocks:
+            return []
+        for distance in range(STEP_SECTORS + 1, min(_FARTHEST_SLOT, disk.sectors - first)):
+            for _ in range(2):  # In case a read is garbled.
+                if disk.read_if_sound(first + distance, disk.spare):
+                    if disk.spare.startswith(b"LMJ", 4):
+                        if disk.spare.startswith(standing.uuid, _UUID_AT):
+                            return [first, first + distance]
+        return [first]
+
+    def cost(self, volume: "LeanVolume", old: "Descriptor") -> int:
+        """How many blocks fewer will be free once the volume has a journal."""
+        layout = plan(volume)
+        if not layout:
+            return 0
+        return layout.length - (0 if old.status == DAMAGED else _length(volume))
+
+    def adopt(self, volume: "LeanVolume", old: "Descriptor") -> bool:
+        """For a volume with no journal that can be written. Returns whether there was room."""
+        allocator = volume.allocator
+        if not allocator.surveyed and bitmap.survey(allocator) != allocator.free:
+            raise volume.blocks.damage("bitmap", allocator.bitmap)
+        layout = plan(volume)
+        if not layout:
+            return False
+        volume.cache.drain()
+        write_file(volume, layout)
+        foreign = volume.superblock.journal
+        if old.status == DAMAGED:
+            volume.superblock.state |= ERROR  # Its blocks are left for the checker.
+        elif length := _length(volume):
+            _discard(volume, foreign, length)
+        switch_to(volume, layout)
         volume.use_journal()
-        bitmap.protect_backup(volume.allocator)
-        if volume.blocks.is_sealed(foreign, INODE_SIZE, b"NODE"):
-            _discard(volume, foreign)
-        superblock.store(volume, journal=number, state=copy["state"] & ~superblock.CLEAN)
-    return bool(number)
+        # The authors' tools leave the backup superblock of a small volume marked free.
+        if allocator.skip(allocator.backup, allocator.backup + 1, 1) == allocator.backup:
+            allocator.free -= 1
+            allocator.flip(allocator.backup, 1)
+        store_superblock(volume, False)
+        # Until both slots are written, the loss of one would leave no commit.
+        volume.cache.changed = True
+        volume.cache.drain()
+        return True
+
+    def do_without(self, volume: "LeanVolume", recovery: "Recovery") -> None:
+        """With no room for a journal, files can still be removed, though without the promise."""
+        superblock = volume.superblock
+        before = superblock.encode()
+        superblock.state &= ~CLEAN
+        if recovery.unexplained or recovery.descriptor.status == DAMAGED:
+            superblock.state |= ERROR
+        if recovery.descriptor.status == DAMAGED:
+            superblock.journal = 0  # Its commits must never be replayed again.
+        if superblock.encode() != before:
+            store_superblock(volume)
+
+    def move(self, volume: "LeanVolume") -> None:
+        """Replace a journal of format 1, whose slots share a page. With no room, it stays."""
+        allocator, blocks = volume.allocator, volume.blocks
+        outline = allocator.outline
+        bare = [start for start, end, kind in outline.stretches() if kind == BARE]
+        layout = find_room(volume, min(bare) << allocator.chunk_shift, True) if bare else None
+        if not layout or outline.kind(layout.number >> allocator.chunk_shift) != BARE:
+            # Reading the whole bitmap is worth it once; after that, only while it is small.
+            if allocator.trusted >= 0 and allocator.chunks > 1:
+                return
+            if bitmap.survey(allocator) != allocator.free:
+                raise blocks.damage("bitmap", allocator.bitmap)
+            layout = find_room(volume, 0, True)
+        if layout:
+            allocator.await_freed()
+            write_file(volume, layout)
+            # While the old journal still counts, it must cover the superblocks' neighbours.
+            for block in (volume.superblock.primary, volume.superblock.backup):
+                blocks.change(block)
+            volume.cache.commit()
+            volume.journal.add(volume.superblock.journal, FREE)
+            switch_to(volume, layout)
+            store_superblock(volume, False)
+            volume.cache.changed = True
+            volume.cache.drain()
 
 
-def _discard(volume: "LeanVolume", number: int) -> None:
-    """Free another implementation's journal, which must start anew in any case."""
+def _length(volume: "LeanVolume") -> int:
+    """Of another implementation's journal. The authors' editor stores no count, nor a type."""
+    blocks, number = volume.blocks, volume.superblock.journal
+    if not blocks.is_sealed(number, INODE_SIZE, INODE_MAGIC):
+        return 0
+    first_extent = blocks.get(number, INODE_EXTENTS + 8 * volume.inode_slots)
+    return blocks.get64(number, BLOCK_COUNT) or first_extent
+
+
+def _discard(volume: "LeanVolume", number: int, length: int) -> None:
+    """Have it freed: it must start anew in any case."""
     blocks = volume.blocks
-    if not blocks.get64(number, BLOCK_COUNT):  # As the authors' editor leaves it, with no type.
-        length = blocks.get(number, INODE_EXTENTS + 8 * volume.inode_slots)
-        blocks.put("<Q", number, BLOCK_COUNT, length)
+    blocks.put("<Q", number, BLOCK_COUNT, length)
     blocks.put("<I", number, ATTRIBUTES, FILE << KIND_SHIFT)
     blocks.put("<Q", number, SIZE, 0)
     blocks.seal(number, INODE_SIZE)
-    volume.journal.work.append(2 * number + FREE)
+    volume.journal.add(number, FREE)

@@ -1,23 +1,37 @@
-"""Writing a commit: a header and the dirty sectors, in one command. recovery.py reads them."""
+"""A commit: a header and the dirty sectors, written in one command to each slot in turn.
 
-from builtins import len  # As globals, these are found five times faster.
-from struct import pack_into
+docs/journal-format.md has the whole layout.
+"""
+
+from builtins import len  # As a global, it is found five times faster.
+from struct import pack_into, unpack_from
 
 from ...errors import EIO, error
 from ...platform.kernels import copy, digest, zero
 from ...platform.runtime import const
+from ...storage.disk import READ_TRIES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from ...storage.cache import Cache
     from ...storage.disk import Disk
 
-# The header, after the digest in its first word. docs/journal-format.md has the whole layout.
+# The header, after the digest in its first word.
+_MAGIC_AT = const(4)
 _COUNTS = const(8)  # Sequence number, sectors, work items.
-_RECORD = const(40)  # The allocator's state.
+_BINDING = const(16)  # UUID, and the superblock's checksum before and after.
+RECORD = const(40)  # The allocator's state.
 _HOMES = const(72)
 _WORK = const(192)
-_MAX_WORK = const(40)  # A node in the table has at most one item, and the table under 30 nodes.
+OUTLINE = const(416)  # What the allocator knows of the bitmap.
+HEADER_END = const(512)
+
+_MAGIC = const(b"LMJ1")
+_MAX_WORK = const(28)  # A node in the table has at most one item, and under 28 nodes have any.
+_MAX_HOMES = const(15)
+_MAX_OLD_WORK = const(40)  # Format 1 had no outline.
 _SEQUENCE_MASK = const(0xFFFFFF)
+_HALF_SEQUENCE = const(0x800000)
 
 # A work item is twice a block number, plus what to do with the inode there.
 FREE = const(0)
@@ -25,37 +39,88 @@ TRIM = const(1)
 
 
 class Journal:
-    def __init__(self, disk: "Disk") -> None:
-        self.disk = disk
-        self.first = self.slot_sectors = self.sequence = 0
-        self.freed = False  # Blocks were freed since the last commit, and may not be reused yet.
-        self.head = bytearray(_HOMES)
-        self.record = memoryview(self.head)[_RECORD:]
+    """Writes commits. The header stays in the cache's pool from one to the next."""
+
+    def __init__(self, cache: "Cache") -> None:
+        self.disk = cache.disk
+        self.header = cache.commit_views[0]
+        zero(self.header, 0, cache.size)
+        copy(self.header, _MAGIC_AT, _MAGIC, 0, 4)
+        self.first = 0  # The sector of slot 0, if there is a journal to write to.
+        self.stride = 0  # From there to slot 1.
+        self.capacity = 0
+        self.sequence = 0
         self.work: list[int] = []
 
-    def add(self, item: int) -> None:
-        if item not in self.work:
-            self.work.append(item)
+    def bind(self, uuid: bytes, before: int, after: int) -> None:
+        """Name the superblocks under which the coming commits are valid."""
+        pack_into("<16sII", self.header, _BINDING, uuid, before, after)
 
-    def write(self, commit: memoryview, homes: "list[int]") -> None:
-        """Fill in the first sector of `commit`, whose others belong at homes[1:]."""
+    def add(self, block: int, job: int) -> None:
+        if 2 * block + job not in self.work:
+            self.work.append(2 * block + job)
+
+    def lists(self, block: int, job: int) -> bool:
+        return 2 * block + job in self.work
+
+    def seal(self, commit: memoryview, homes: "list[int]") -> int:
         if len(self.work) > _MAX_WORK:
             raise error(EIO, "too much unfinished work for one commit")
-        disk = self.disk
-        count = len(commit) // disk.sector_size - 1
-        zero(commit, _HOMES, disk.sector_size)
-        copy(commit, 0, self.head, 0, _HOMES)
+        count = len(commit) // self.disk.sector_size - 1
         self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
         pack_into("<IHH", commit, _COUNTS, self.sequence, count, len(self.work))
         for i in range(count):
-            pack_into("<Q", commit, _HOMES + 8 * i, homes[i + 1])
+            pack_into("<Q", commit, _HOMES + 8 * i, homes[i])
         for i in range(len(self.work)):
             pack_into("<Q", commit, _WORK + 8 * i, self.work[i])
+        zero(commit, 0, 4)
         digest(commit, commit, 4, len(commit))
-        disk.sync()  # What this commit points to, or no longer holds, must be home first.
-        first = self.first + (self.sequence & 1) * self.slot_sectors
-        disk.write(first, commit)
-        disk.last_commit = first
-        copy(disk.last_digest, 0, commit, 0, 4)
-        disk.sync()
-        self.freed = False
+        copy(self.disk.last_digest, 0, commit, 0, 4)
+        self.disk.last_commit = self.first + (self.sequence & 1) * self.stride
+        return self.disk.last_commit
+
+
+class Commit:
+    """One that was found on the card, with its header at sector `first`."""
+
+    def __init__(self, first: int, header: bytearray) -> None:
+        self.first = first
+        self.header = bytes(header[:HEADER_END])
+        self.sequence, count, items = unpack_from("<IHH", header, _COUNTS)
+        self.uuid, self.before, self.after = unpack_from("<16sII", header, _BINDING)
+        self.homes = unpack_from("<%dQ" % min(count, _MAX_HOMES), header, _HOMES)
+        self.work = list(unpack_from("<%dQ" % min(items, _MAX_OLD_WORK), header, _WORK))
+        if items > _MAX_WORK:
+            self.header = self.header[:OUTLINE] + bytes(HEADER_END - OUTLINE)
+        # The digest after the header, and after each sector.
+        self.digests = [bytearray(4)]
+        digest(self.digests[0], header, 4, len(header))
+
+    def follows(self, other: "Commit") -> bool:
+        return not (self.sequence - other.sequence) & _HALF_SEQUENCE
+
+    def read_sector(self, disk: "Disk", index: int) -> "bytearray | None":
+        """Read one into the disk's spare buffer, and return the digest up to its end."""
+        if not disk.read_if_sound(self.first + 1 + index, disk.spare):
+            return None
+        total = bytearray(self.digests[index])
+        digest(total, disk.spare, 0, disk.sector_size)
+        return total
+
+
+def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
+    """Return the commit at a sector if it is whole. One bad read does not condemn it."""
+    for _ in range(READ_TRIES):
+        if first >= disk.sectors or not disk.read_if_sound(first, disk.spare):
+            return None
+        commit = Commit(first, disk.spare)
+        if commit.header[_MAGIC_AT:_COUNTS] != _MAGIC or commit.uuid != uuid:
+            continue
+        for index in range(min(len(commit.homes), disk.sectors - first - 1)):
+            total = commit.read_sector(disk, index)
+            if not total:
+                return None
+            commit.digests.append(total)
+        if commit.digests[-1] == commit.header[:4]:
+            return commit
+    return None

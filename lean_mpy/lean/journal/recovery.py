@@ -1,151 +1,140 @@
-"""Finding the journal and its newest commit, and showing or replaying that commit."""
+"""What a mount finds on the card, and what it must write before the first change.
 
-from struct import pack_into, unpack_from
+Nothing is written until then. `os.mount` calls `mount` before it finds the mount point taken, so
+a mount that wrote at once would wreck the volume that is already there; and a card that has worn
+to read-only must still give up its files.
+"""
 
-from ...errors import EINVAL, error
-from ...platform.kernels import digest
+from ...errors import EINVAL, EIO, ENOSPC, error
 from ...platform.runtime import const
-from ...storage.cache import COMMIT_SECTORS
-from ...storage.partition import read_if_sound
-from ..files.extents import INODE_EXTENTS, INODE_SIZE
+from ...storage.cache import STEP_SECTORS
+from ...storage.disk import READ_TRIES
+from ..space.bitmap import recount
+from ..superblock import CLEAN, ERROR, duplicate, read_superblock, store_superblock, watch
+from .commits import Journal, read_commit
+from .descriptor import FOREIGN, OURS, SPREAD_FROM_BYTES, VERSION, Descriptor
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
     from ...storage.blocks import Blocks
-    from ...storage.disk import Disk
-    from .commits import Journal
-
-# The journal file's first bytes: signature, version, sector size, sectors that a commit may hold.
-DESCRIPTOR = const("<16sHHH")
-SIGNATURE = const(b"lean-mpy journal")
-VERSION = const(1)
-
-# Digest, magic, sequence number, sectors, work items, UUID, the superblock's checksum before
-# and after, the allocator's record, homes, work.
-_HEADER = const("<I4sIHH16sII32s120s320s")
-_MAGIC = const(b"LMJ1")
-_MAGIC_AT = const(4)
-_IDENTITY_AT = const(16)
-_HALF_SEQUENCE = const(0x800000)
+    from ..superblock import Superblock
+    from ..volume import LeanVolume
+    from .adoption import Adoption
+    from .commits import Commit
 
 
-def bind(journal: "Journal", uuid: bytes, before: int, after: int) -> None:
-    """Name the superblocks under which the coming commits are valid."""
-    pack_into("4s", journal.head, _MAGIC_AT, _MAGIC)
-    pack_into("<16sII", journal.head, _IDENTITY_AT, uuid, before, after)
+class Recovery:
+    commit: "Commit | None" = None  # The newest, if it belongs with the superblock.
+    pending = False  # Its sectors and its work are still to be done.
+    adoption: "Adoption | None" = None  # If the volume is to get a new journal.
+    replayed = False
+
+    def __init__(self, blocks: "Blocks", standing: "Superblock") -> None:
+        disk = blocks.cache.disk
+        twin = read_superblock(disk, standing.twin() << standing.shift)
+        self.twins = twin is not None and twin.head == standing.head
+        unclean = not standing.state & CLEAN
+        journal = self.journal = Journal(blocks.cache)
+        found = self.descriptor = Descriptor(blocks, standing.journal)
+        if found.status == OURS and (
+            found.version > VERSION or found.sector_size != disk.sector_size
+        ):
+            if unclean:
+                details = (found.version, found.sector_size)
+                raise error(
+                    EINVAL, "a journal of version %d for %d-byte sectors is pending" % details
+                )
+            found.status = FOREIGN
+        first = blocks.sector(standing.journal) + 1
+        slots = [first, first + found.stride]
+        if found.status == OURS and found.capacity >= STEP_SECTORS + blocks.cache.margin:
+            journal.first, journal.stride, journal.capacity = first, found.stride, found.capacity
+        large = blocks.count << blocks.shift >= SPREAD_FROM_BYTES
+        self.outdated = journal.first > 0 and found.version == 1 and large
+        if self.outdated or not journal.first:
+            from .adoption import Adoption
+
+            self.adoption = Adoption()
+            if found.status != OURS:
+                slots = self.adoption.find_slots(disk, standing, first)
+        newest = _newest(blocks, slots, standing.uuid)
+        if newest:
+            journal.sequence = newest.sequence
+            disk.last_commit, disk.last_digest = newest.first, bytearray(newest.header[:4])
+            # Otherwise another implementation has been here since.
+            if standing.checksum in (newest.before, newest.after):
+                self.commit = newest
+                # A tear may spare a small superblock, yet ruin the blocks that share its sector.
+                neighbours = blocks.down > 0 and len(newest.homes) > 0
+                self.pending = unclean or not self.twins or neighbours
+        self.unexplained = unclean and not self.commit
+        # The sectors at home may then be of different ages, and no block is surely free.
+        self.journal_lost = unclean and not newest and found.status != FOREIGN
+
+    def has_work(self, volume: "LeanVolume") -> bool:
+        """Whether the card needs writing even if no file changes."""
+        sound = self.twins and self.journal.first and not self.pending and not self.unexplained
+        return not sound or self.replayed or volume.summed or volume.blocks.damaged
+
+    def replay(self, volume: "LeanVolume") -> None:
+        """Bring the commit home, and restore the superblock's twin. No block is allocated."""
+        cache = volume.cache
+        volume.disk.check_identity()
+        if self.commit and self.pending:
+            _write_home(volume, self.commit)
+        if self.journal.first:
+            volume.use_journal()
+        if not self.twins:
+            duplicate(volume, volume.superblock.twin())
+        if self.pending or not self.twins:
+            # Even if empty: the other slot may hold most of a commit, never to be completed.
+            cache.changed = True
+            cache.drain()
+        watch(volume, volume.superblock)
+        self.replayed = True
+
+    def complete(self, volume: "LeanVolume", removing: bool) -> None:
+        """After `replay`: mark the volume as in use, and give it a journal if it needs one."""
+        state = volume.superblock.state
+        if not self.commit:
+            recount(volume.allocator)
+        volume.superblock.state = state & ~CLEAN | (ERROR if self.unexplained else 0)
+        if self.adoption and not self.journal.first:
+            if not self.adoption.adopt(volume, self.descriptor):
+                volume.superblock.state = state
+                if not removing:
+                    raise error(ENOSPC, "no room for the journal: remove a file first")
+                self.adoption.do_without(volume, self)
+                return
+        elif volume.superblock.state != state:
+            store_superblock(volume)
+        volume.recovery = None
 
 
-def locate(blocks: "Blocks", number: int, journal: "Journal", dirty: bool) -> int:
-    """If the journal file is ours, point `journal` at it and return its length in blocks."""
-    if not 0 < number < blocks.count:
-        return 0
-    try:
-        view = blocks.read(number)
-    except OSError:
-        if read_if_sound(journal.disk, blocks.sector(number, 0), bytearray(blocks.sector_size)):
-            raise
-        return 0  # As if it were destroyed: the files can still be read, and the checker run.
-    signature, version, sector_size, capacity = unpack_from(
-        DESCRIPTOR, view, blocks.at + INODE_SIZE
-    )
-    if signature != SIGNATURE or not blocks.is_sealed(number, INODE_SIZE, b"NODE"):
-        return 0
-    if version != VERSION or sector_size != blocks.sector_size:
-        if dirty:
-            raise error(
-                EINVAL,
-                "a journal of version %d for %d-byte sectors is pending" % (version, sector_size),
-            )
-        return 0
-    length = file_blocks(blocks, capacity)
-    if not 6 <= capacity <= COMMIT_SECTORS or number + length > blocks.count:
-        return 0
-    if blocks.get64(number, INODE_EXTENTS) != number:
-        return 0
-    journal.first = blocks.sector(number, 0) + 1
-    journal.slot_sectors = capacity + 1
-    return length
+def _newest(blocks: "Blocks", slots: "list[int]", uuid: bytes) -> "Commit | None":
+    """Both are read whole: a garbled sequence number could make the newer look the older."""
+    sectors = blocks.sector(blocks.count - 1, blocks.size - 1) + 1
+    newest = None
+    for slot, first in enumerate(slots):
+        commit = read_commit(blocks.cache.disk, first, uuid)
+        if commit and commit.sequence & 1 == slot and (not newest or commit.follows(newest)):
+            # One that points outside the volume, or into the journal, is forged.
+            own = (slots[0] - 1, slots[-1] + len(commit.homes))
+            if not [h for h in commit.homes if h >= sectors or own[0] <= h <= own[1]]:
+                newest = commit
+    return newest
 
 
-def file_blocks(blocks: "Blocks", capacity: int) -> int:
-    """A sector for the inode, two slots, and a sector for summed.balance_journal."""
-    return -(-(2 * capacity + 4) * blocks.sector_size // blocks.size)
-
-
-class Commit:
-    def __init__(self, first: int, header: bytearray) -> None:
-        fields = unpack_from(_HEADER, header)
-        self.first = first
-        self.digest, self.magic, self.sequence, self.count, items, self.uuid = fields[:6]
-        self.superblocks = fields[6:8]
-        self.record = fields[8]
-        self.homes = unpack_from("<15Q", fields[9])[: self.count]
-        self.work = list(unpack_from("<40Q", fields[10])[:items])
-        self.total = bytearray(4)
-        digest(self.total, header, 4, len(header))
-
-    def is_whole(self, disk: "Disk", buf: bytearray) -> bool:
-        for i in range(self.count):
-            if not read_if_sound(disk, self.first + 1 + i, buf):
-                return False
-            digest(self.total, buf, 0, len(buf))
-        return unpack_from("<I", self.total)[0] == self.digest
-
-
-def newest_commit(journal: "Journal", uuid: bytes, sectors: int) -> "Commit | None":
-    """`sectors` is the size of the volume: a commit that points outside it is forged."""
-    disk = journal.disk
-    buf = bytearray(disk.sector_size)
-    found = []
-    for slot in range(2):
-        first = journal.first + slot * journal.slot_sectors
-        if read_if_sound(disk, first, buf):
-            commit = Commit(first, buf)
-            if (commit.magic, commit.uuid, commit.sequence & 1) == (_MAGIC, uuid, slot):
-                found.append(commit)
-    if len(found) == 2 and (found[0].sequence - found[1].sequence) & _HALF_SEQUENCE:
-        found.reverse()
-    own = range(-1, 2 * journal.slot_sectors)
-    for commit in found:
-        if commit.count < journal.slot_sectors and commit.is_whole(disk, buf):
-            if all(h < sectors and h - journal.first not in own for h in commit.homes):
-                return commit
-    return None
-
-
-class Overlay:
-    """A block device that reads as if a commit had been replayed."""
-
-    def __init__(self, disk: "Disk", commit: Commit) -> None:
-        self.disk = disk
-        self.bdev = disk.bdev
-        self.copies = {home: commit.first + 1 + i for i, home in enumerate(commit.homes)}
-
-    def readblocks(self, first: int, buf: "Any") -> "Any":
-        size = self.disk.sector_size
-        start = first - self.disk.first
-        count = len(buf) // size
-        if not any(start <= home < start + count for home in self.copies):
-            return self.bdev.readblocks(first, buf)
-        for i in range(count):
-            sector = self.disk.first + self.copies.get(start + i, start + i)
-            result = self.bdev.readblocks(sector, memoryview(buf)[i * size : (i + 1) * size])
-            if result is False or (result and result is not True):
-                return result
-        return None
-
-    def __getattr__(self, name: str) -> "Any":
-        return getattr(self.bdev, name)
-
-    def replay(self, standing: int) -> None:
-        """Write the commit home. The sector of the superblock that stands goes last."""
-        disk = self.disk
-        buf = bytearray(disk.sector_size)
-        for home in sorted(self.copies, key=lambda home: home == standing):
-            if home == standing:
-                disk.sync()
-            disk.read(self.copies[home], buf)
-            disk.write(home, buf)
+def _write_home(volume: "LeanVolume", commit: "Commit") -> None:
+    """The sector of the superblock that stands goes last, so that one always does."""
+    disk = volume.disk
+    last = volume.superblock.offset // disk.sector_size
+    for index in sorted(range(len(commit.homes)), key=lambda i: commit.homes[i] == last):
+        for _ in range(READ_TRIES):
+            if commit.read_sector(disk, index) == commit.digests[index + 1]:
+                break
+        else:
+            raise error(EIO, "the journal no longer reads as it did")
+        disk.write(commit.homes[index], disk.spare)
         disk.sync()
+    volume.cache.pending = {}
