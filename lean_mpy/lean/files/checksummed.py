@@ -8,38 +8,39 @@ from struct import pack_into, unpack
 
 from ...platform.kernels import copy
 from ...platform.runtime import const
+from ...storage.cache import FRESH
+from ...storage.disk import READ_TRIES
 from .extents import INODE_SIZE, TABLE_EXTENTS
 from .inode import Inode
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...platform.runtime import Buffer
-    from ...storage.blocks import Blocks
+    from ...platform.protocols import Buffer, Bytes
+    from ..seals import SealedBlocks
     from ..volume import LeanVolume
 
 SUMS = 2  # The third column of an extent table.
 _EXTENT_BYTES = 65536
 _UNSUMMED_BYTES = 64 << 20  # The authors' editor stores 0 for an extent longer than this.
 _ZERO_RUN = 256  # A multiple of this many zeros leaves a sum as it is.
-_EXTRA_PINS = 6
 
 
 def install(volume: "LeanVolume") -> None:
     volume.summed = True
     volume.inode_class = SummedInode
+    volume.balance_journal = balance_journal
     volume.inode_slots = 6
     volume.table_slots = (volume.blocks.size - TABLE_EXTENTS) // 16
     volume.extent_limit = _EXTENT_BYTES >> volume.blocks.shift
-    volume.cache.margin = _EXTRA_PINS
 
 
-def extent_sum(blocks: "Blocks", start: int, count: int, first: bool) -> int:
+def extent_sum(blocks: "SealedBlocks", start: int, count: int, first: bool) -> int:
     total = bytearray(4)
     blocks.add_to_sum(total, start, INODE_SIZE if first else 0, count << blocks.shift)
     return unpack("<I", total)[0]
 
 
-def sum_matches(blocks: "Blocks", start: int, count: int, first: bool, stored: int) -> bool:
+def sum_matches(blocks: "SealedBlocks", start: int, count: int, first: bool, stored: int) -> bool:
     if not stored and count << blocks.shift > _UNSUMMED_BYTES:
         return True
     return extent_sum(blocks, start, count, first) == stored
@@ -53,11 +54,11 @@ def balance_journal(volume: "LeanVolume") -> None:
     blocks = volume.blocks
     journal = volume.journal
     start, end = volume.allocator.journal_start, volume.allocator.journal_end
-    kept = journal.first + (journal.sequence & 1) * journal.slot_sectors
+    kept = journal.first + (journal.sequence & 1) * journal.stride
     volume.cache.journal = None
     for sector in range(journal.first, blocks.sector(end, 0)):
         if sector != kept:
-            volume.cache.change(sector, True)
+            volume.cache.change(sector, FRESH)
     balance = -extent_sum(blocks, start, end - start, True) & 0xFFFFFFFF
     blocks.put("<I", end - 1, blocks.size - 4, balance)
     volume.cache.drain()
@@ -74,23 +75,24 @@ class SummedInode(Inode):
         self.prefix_end = 0  # How many of its bytes `prefix` sums.
         self.zeros_from = -1  # From this offset, skew included, the blocks hold only zeros.
 
-    def _verify(self) -> None:
+    def verify_data(self) -> None:
         """Check the located extent, so that a new sum never blesses old damage."""
         if self.verified != self.run_start:
             stored = self.blocks.get(self.table or self.home, self.field(SUMS))
-            if not sum_matches(
-                self.blocks, self.run_start, self.run_count, not self.run_index, stored
-            ):
-                raise self.blocks.damage("data", self.run_start)
+            extent = (self.blocks, self.run_start, self.run_count, not self.run_index)
+            if stored or self.run_count << self.blocks.shift <= _UNSUMMED_BYTES:
+                for _ in range(READ_TRIES):
+                    if extent_sum(*extent) == stored:
+                        break
+                    self.blocks.cache.distrust()
+                else:
+                    raise self.blocks.damage("data", self.run_start)
             self.verified = self.run_start
             self.prefix_end = 0
 
     def _put_sum(self, value: int) -> None:
         self.blocks.put("<I", self.table or self.home, self.field(SUMS), value)
-        if self.table:
-            self.blocks.seal(self.table, self.blocks.size)
-        else:
-            self.blocks.seal(self.home, INODE_SIZE)
+        self.blocks.seal(self.table or self.home, self.blocks.size if self.table else INODE_SIZE)
 
     def seal(self) -> None:
         self._forget()
@@ -103,10 +105,10 @@ class SummedInode(Inode):
             while at < min(position + count, self.size):
                 self.seek(at)
                 at += self.span
-                self._verify()
+                self.verify_data()
         return super().read(position, buf, count)
 
-    def store(self, position: int, buf: "Buffer", count: int) -> None:
+    def store(self, position: int, buf: "Bytes", count: int) -> None:
         done = 0
         while done < count:
             self.blocks.cache.begin(1)
@@ -118,13 +120,13 @@ class SummedInode(Inode):
         while done < len(data):
             done += self._change(position + done, data, done, len(data) - done)
 
-    def _change(self, position: int, buf: "Buffer", start: int, count: int) -> int:
+    def _change(self, position: int, buf: "Bytes", start: int, count: int) -> int:
         """Write into one sector. Only it and the rest of the extent are summed again."""
         blocks = self.blocks
         sector = self.seek(position)
         at = blocks.at
         count = min(count, self.span, blocks.sector_size - at)
-        self._verify()
+        self.verify_data()
         base = self.run_index << blocks.shift
         offset = position + self.skew - base
         first = 0 if base else INODE_SIZE
@@ -144,10 +146,7 @@ class SummedInode(Inode):
         self._put_sum(unpack("<I", total)[0])
         return count
 
-    def grow(self, wanted: int) -> int:
-        return super().grow(min(wanted, self.volume.extent_limit))
-
-    def resize_last(self, change: int) -> None:
+    def prepare_resize(self, change: int) -> None:
         blocks = self.blocks
         end = self.run_start + self.run_count
         if change > 0:
@@ -161,9 +160,8 @@ class SummedInode(Inode):
         else:
             # What remains of a file that is being freed is not worth reading.
             if self.run_count + change and self.kind:
-                self._verify()
+                self.verify_data()
                 self._put_sum(
                     extent_sum(blocks, self.run_start, self.run_count + change, not self.run_index)
                 )
             self._forget()
-        super().resize_last(change)

@@ -1,114 +1,108 @@
-"""`open(path, "w")` on a file that has content: the old stays on the card until a flush.
+"""`open(path, "w")` on a file that exists: the old content stays on the card until a flush.
 
-The new extent map grows in a copy of the inode structure, held in a spare block and listed as
-work to be freed. To publish, the two maps change places. Either way, freeing whatever map the
-spare block holds is all that recovery has to do, and the file keeps its number and its links.
+The new extent map grows in a spare inode, which is listed as work to be freed. To publish, the
+two maps change places. Either way, freeing whatever map the spare holds is all that recovery has
+to do, and the file keeps its number, its links and its attributes.
 """
 
-from ...flags import IMMUTABLE
+from ...errors import ENOSPC
 from ...platform.runtime import const
-from ...volume.node import ABANDONED
+from ...volume.node import ABANDONED, FILE, Node
 from ..journal.commits import FREE, TRIM
-from . import freeing as shrink
-from .creation import allocate_inode, format_inode
+from .creation import make_node
 from .extents import (
     BLOCK_COUNT,
     EXTENT_COUNT,
     FIRST_TABLE,
     INODE_EXTENTS,
     INODE_SIZE,
-    LAST_TABLE,
     TABLE_COUNT,
 )
+from .freeing import finish
 from .inode import ATTRIBUTES, INLINE_ATTRIBUTES, SIZE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from ..volume import LeanVolume
     from .inode import Inode
 
+# The offset and length of each field of an inode's map. Two tables are named at FIRST_TABLE.
 _MAP_FIELDS = (
     (EXTENT_COUNT, 1),
     (TABLE_COUNT, 4),
     (BLOCK_COUNT, 8),
-    (FIRST_TABLE, 8),
-    (LAST_TABLE, 8),
+    (FIRST_TABLE, 16),
     (INODE_EXTENTS, INODE_SIZE - INODE_EXTENTS),
 )
 
 
-def begin(node: "Inode") -> None:
-    volume = node.volume
-    if node.draft:
-        node.truncate(0)
-    elif node.blocks.get(node.number, ATTRIBUTES) & IMMUTABLE:
-        # Its blocks must not move, so it is emptied in place.
-        node.size = node.ahead = 0
-        node.dirty = True
-        volume.sync()
-    else:
-        if volume.is_unsettled(node):
-            volume.flush(node, True)
-        start_draft(node)
+class Draft(Node):
+    """Until it is written to, it is the file's empty content itself, and needs no block.
 
+    So a full card can still empty a file.
+    """
 
-def start_draft(node: "Inode") -> None:
-    node.draft = True
-    node.skew = node.blocks.size
-    node.size = node.table = node.run_count = node.ahead = 0
-    node.block_count = node.direct_blocks = 1
+    volume: "LeanVolume"
+    spare: "Inode | None" = None
 
+    def __init__(self, file: "Inode") -> None:
+        super().__init__(file.volume, file.number, FILE)
+        self.file = file
+        file.draft = self
 
-def give_home(node: "Inode") -> None:
-    """Only a draft with content needs the spare block, so a full card can still empty a file."""
-    if node.home == node.number:
-        volume = node.volume
-        spare = allocate_inode(volume)
-        format_inode(volume, spare, node.kind, INLINE_ATTRIBUTES)
-        node.blocks.put("<Q", spare, INODE_EXTENTS, node.number)
-        node.home = spare
-        node.seal()
+    def content(self) -> Node:
+        return self.spare or self
 
+    def writable(self) -> "Inode":
+        if not self.spare:
+            try:
+                self.spare = make_node(self.volume, FILE, 0, self.number)
+            except OSError as fault:
+                if fault.errno == ENOSPC and not self.volume.disk.failed:
+                    self.abandon()
+                raise
+            self.spare.keep = self.file.keep
+        return self.spare
 
-def publish(node: "Inode") -> int:
-    """Swap the maps, and return the work item that frees the old one, or 0."""
-    volume = node.volume
-    blocks = node.blocks
-    spare = node.home
-    node.draft = False
-    if spare == node.number:
-        node.read_map()
-        node.truncate(0)
-        return 0
-    volume.cache.begin(2)
-    for offset, count in _MAP_FIELDS:
-        values = [
-            bytes(blocks.read(block)[blocks.at + offset : blocks.at + offset + count])
-            for block in (spare, node.number)
-        ]
-        blocks.put("%ds" % count, node.number, offset, values[0])
-        blocks.put("%ds" % count, spare, offset, values[1])
-    blocks.put("<Q", spare, SIZE, 0)
-    blocks.seal(spare, INODE_SIZE)
-    node.home = node.number
-    flags = blocks.get(node.number, ATTRIBUTES)
-    if not flags & INLINE_ATTRIBUTES:
-        blocks.put("<I", node.number, ATTRIBUTES, flags | INLINE_ATTRIBUTES)
-        blocks.put("<I", node.number, INODE_SIZE, blocks.size - INODE_SIZE - 4)
-    node.seal()
-    node.save()
-    if not node.keep:
-        volume.journal.add(2 * node.number + TRIM)
-    return 2 * spare + FREE
+    def publish(self) -> None:
+        """In one step, swap the maps. The spare, with the old one, is still listed to be freed."""
+        file, spare = self.file, self.spare
+        file.draft = None
+        if not spare:
+            file.truncate(0)
+            return
+        blocks = file.blocks
+        blocks.cache.begin(2)
+        file.verify()
+        spare.verify()
+        old, new = blocks.fetch(file.home, 0, INODE_SIZE), blocks.fetch(spare.home, 0, INODE_SIZE)
+        for home, source, size in ((spare.home, old, 0), (file.home, new, spare.size)):
+            view = blocks.change(home)
+            for at, count in _MAP_FIELDS:
+                view[blocks.at + at : blocks.at + at + count] = source[at : at + count]
+            blocks.put("<Q", home, SIZE, size)
+            if home == file.home and file.skew != blocks.size:
+                flags = blocks.get(home, ATTRIBUTES) | INLINE_ATTRIBUTES
+                blocks.put("<I", home, ATTRIBUTES, flags)
+                blocks.put("<I", home, INODE_SIZE, blocks.size - INODE_SIZE - 4)
+            blocks.seal(home, INODE_SIZE)
+        keep = file.keep or spare.keep
+        file.read_map()
+        file.keep, file.saved_size = keep, 0
+        if self.volume.summed:
+            file.seal()
+        file.save()
+        if not keep:
+            self.volume.journal.add(file.number, TRIM)
 
-
-def abandon(node: "Inode") -> None:
-    """There is no room for both: the old content stays, and its writers fail from now on."""
-    volume = node.volume
-    if node in volume.nodes:
-        volume.retire(node)
-    node.gone = ABANDONED
-    node.remembered = node.identity()
-    volume.strays = True
-    if node.home != node.number:
-        shrink.finish(volume, 2 * node.home + FREE)
-    volume.cache.commit()
+    def abandon(self) -> None:
+        """There is no room for both: the old content stays, and its writers fail from now on."""
+        file, volume = self.file, self.volume
+        if file.size:  # Otherwise the card is simply full.
+            file.remembered = file.identity()
+            volume.retire(file)
+            file.gone = ABANDONED
+            volume.strays = True
+            if self.spare:
+                finish(volume, self.spare.home, FREE)
+            volume.cache.commit()

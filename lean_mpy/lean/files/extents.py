@@ -4,13 +4,17 @@ from struct import pack_into
 
 from ...errors import ENOSPC, error
 from ...platform.runtime import const
+from ...storage.cache import STEP_SECTORS
 from ...volume.node import Node
+from ..seals import MAGIC_AT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from ..seals import SealedBlocks
     from ..volume import LeanVolume
 
 # In the inode.
+INODE_MAGIC = const(b"NODE")
 EXTENT_COUNT = const(8)
 TABLE_COUNT = const(12)
 BLOCK_COUNT = const(40)
@@ -20,6 +24,7 @@ INODE_EXTENTS = const(104)
 INODE_SIZE = const(200)
 
 # In an indirect block, which this code calls a table.
+TABLE_MAGIC = const(b"INDX")
 TABLE_BLOCKS = const(8)
 TABLE_OWNER = const(16)
 TABLE_SELF = const(24)
@@ -37,7 +42,8 @@ class Extents(Node):
     """`table` (0 for the inode's own) and `slot` say where the located extent is recorded."""
 
     volume: "LeanVolume"
-    home: int  # The block with the inode structure: `number`, unless this is a draft.
+    blocks: "SealedBlocks"
+    home: int  # The block with the inode structure: `number`, unless it is a draft's spare.
     block_count: int
     direct_blocks: int
     table: int
@@ -54,60 +60,71 @@ class Extents(Node):
     def slots(self) -> int:
         return self.volume.table_slots if self.table else self.volume.inode_slots
 
+    def verify(self) -> None:
+        """Before the inode is used or sealed again: it may have left the cache and been misread."""
+        if not self.blocks.is_sealed(self.home, INODE_SIZE, INODE_MAGIC, True):
+            raise self.blocks.damage("inode", self.home)
+
     def locate(self, index: int) -> None:
+        """Every step along the chain checks the link back, so it cannot loop."""
         blocks = self.blocks
-        table = self.table
+        before = table = self.table
+        first = self.table_index
         resume = self.run_count and index >= self.run_index
-        self.run_count = 0
+        self.run_count = self.table = 0
+        self.verify()
         if index < self.direct_blocks:
-            self.table = self.table_index = 0
-            used = blocks.get(self.home, EXTENT_COUNT) & 0xFF
+            table = first = 0
         else:
-            self._find_table(index)
-            used = min(blocks.get(self.table, TABLE_USED) & 0xFFFF, self.slots())
-        if not resume or table != self.table:
+            if index >= self.block_count - 1 or (not table and 2 * index > self.block_count):
+                table = self.enter(blocks.get64(self.home, LAST_TABLE), NEXT, 0)
+                first = self.block_count - blocks.get64(table, TABLE_BLOCKS)
+            elif table:
+                self.enter(table, TABLE_SELF, table)
+            else:
+                table = self.enter(blocks.get64(self.home, FIRST_TABLE), PREVIOUS, 0)
+                first = self.direct_blocks
+            while index < first:
+                table = self.enter(blocks.get64(table, PREVIOUS), NEXT, table)
+                first -= blocks.get64(table, TABLE_BLOCKS)
+            while index >= first + blocks.get64(table, TABLE_BLOCKS):
+                first += blocks.get64(table, TABLE_BLOCKS)
+                table = self.enter(blocks.get64(table, NEXT), PREVIOUS, table)
+        self.table = table
+        self.table_index = first
+        if not resume or table != before:
             self.slot = 0
-            self.run_index = self.table_index
+            self.run_index = first
+        self._find_extent(index)
+
+    def _find_extent(self, index: int) -> None:
+        """Go on through the current table."""
+        blocks = self.blocks
         table = self.table or self.home
+        if self.table:
+            used = min(blocks.get(table, TABLE_USED) & 0xFFFF, self.slots())
+        else:
+            used = blocks.get(table, EXTENT_COUNT) & 0xFF
         while self.slot < used:
             count = blocks.get(table, self.field(SIZES))
             if self.run_index + count > self.block_count:
                 break
             if index < self.run_index + count:
                 self.run_start = blocks.get64(table, self.field(STARTS))
-                self.volume.allocator.check(self.run_start, count)
+                if not self.volume.allocator.holds(self.run_start, count):
+                    raise blocks.damage("extent", self.run_start)
                 self.run_count = count
                 return
             self.run_index += count
             self.slot += 1
         raise blocks.damage("extent table", table)
 
-    def _find_table(self, index: int) -> None:
-        """Every step checks the link back, so a chain entered at either end cannot loop."""
-        blocks = self.blocks
-        table = self.table
-        first = self.table_index
-        self.table = 0
-        if index >= self.block_count - 1 or (not table and 2 * index > self.block_count):
-            table = self.enter(blocks.get64(self.home, LAST_TABLE), NEXT, 0)
-            first = self.block_count - blocks.get64(table, TABLE_BLOCKS)
-        elif not table:
-            table = self.enter(blocks.get64(self.home, FIRST_TABLE), PREVIOUS, 0)
-            first = self.direct_blocks
-        while index < first:
-            table = self.enter(blocks.get64(table, PREVIOUS), NEXT, table)
-            first -= blocks.get64(table, TABLE_BLOCKS)
-        while index >= first + blocks.get64(table, TABLE_BLOCKS):
-            first += blocks.get64(table, TABLE_BLOCKS)
-            table = self.enter(blocks.get64(table, NEXT), PREVIOUS, table)
-        self.table = table
-        self.table_index = first
-
     def enter(self, table: int, link: int, origin: int) -> int:
+        """Return `table` if it is one of this file's, and its field `link` holds `origin`."""
         blocks = self.blocks
         if (
             self.volume.allocator.holds(table, 1)
-            and blocks.is_sealed(table, blocks.size, b"INDX")
+            and blocks.is_sealed(table, blocks.size, TABLE_MAGIC)
             and blocks.get64(table, TABLE_OWNER) == self.number
             and blocks.get64(table, TABLE_SELF) == table
             and blocks.get64(table, link) == origin
@@ -115,24 +132,26 @@ class Extents(Node):
             return table
         raise blocks.damage("indirect block", table)
 
-    def grow(self, wanted: int) -> int:
-        """In one step, add up to `wanted` blocks, and return how many."""
-        blocks = self.blocks
+    def grow(self, wanted: int) -> None:
+        """In one step, add up to `wanted` blocks."""
         allocator = self.volume.allocator
-        blocks.cache.begin(6)
+        limit = self.volume.extent_limit
+        self.blocks.cache.begin(STEP_SECTORS)
         self.locate(self.block_count - 1)
-        end = self.run_start + self.run_count
-        start = allocator.find(end, wanted)
-        if start != end or self.run_count + allocator.run > self.volume.extent_limit:
-            if self.slot + 1 == self.slots():
+        table_is_full = self.slot + 1 == self.slots()
+        if table_is_full:
+            allocator.await_freed()  # A second `find`, within the step, must not commit.
+        start = allocator.find(min(wanted, limit))
+        if start != self.run_start + self.run_count or self.run_count + allocator.run > limit:
+            if table_is_full:
                 if allocator.free < 2:
                     raise error(ENOSPC)
                 self.add_table(start)
-                start = allocator.find(start + 1, wanted)
+                start = allocator.find(min(wanted, limit))
             self.add_extent(start)
         allocator.take(start, allocator.run)
+        self.prepare_resize(allocator.run)
         self.resize_last(allocator.run)
-        return allocator.run
 
     def add_extent(self, start: int) -> None:
         """Begin an empty extent in the next slot."""
@@ -148,7 +167,8 @@ class Extents(Node):
         self.volume.allocator.take(table, 1)
         blocks.clear(table)
         view = blocks.change(table)
-        pack_into("<4sQQQQ", view, blocks.at + 4, b"INDX", 0, self.number, table, self.table)
+        at = blocks.at + MAGIC_AT
+        pack_into("<4sQQQQ", view, at, TABLE_MAGIC, 0, self.number, table, self.table)
         self.link_table(table, 1)
         self.table = table
         self.table_index = self.block_count
@@ -173,6 +193,9 @@ class Extents(Node):
         else:
             self.blocks.put("B", self.home, EXTENT_COUNT, count)
 
+    def prepare_resize(self, change: int) -> None:
+        """Comes before `resize_last`, for extents that have checksums."""
+
     def resize_last(self, change: int) -> None:
         """Lengthen or shorten the last extent, which must be the located one."""
         blocks = self.blocks
@@ -186,3 +209,34 @@ class Extents(Node):
             self.direct_blocks += change
         blocks.put("<Q", self.home, BLOCK_COUNT, self.block_count)
         blocks.seal(self.home, INODE_SIZE)
+
+    def trim(self, keep: int, unused: bool = False) -> None:
+        """Free all but `keep` blocks, from the end, in steps that each fit a commit.
+
+        The size on the card must already fit in them. `unused`: in both commits.
+        """
+        allocator = self.volume.allocator
+        blocks = self.blocks
+        self.ahead = 0
+        while self.block_count > keep:
+            blocks.cache.begin(STEP_SECTORS)
+            self.locate(self.block_count - 1)
+            end = self.run_start + self.run_count
+            in_chunk = ((end - 1) & ((1 << allocator.chunk_shift) - 1)) + 1
+            count = min(self.run_count, self.block_count - keep, in_chunk)
+            emptied = self.table if count == self.run_count and not self.slot else 0
+            previous = blocks.get64(emptied, PREVIOUS) if emptied else 0
+            if previous:
+                self.enter(previous, NEXT, emptied)
+            # The map first: if the bitmap then turns out to be damaged, blocks only leak.
+            self.prepare_resize(-count)
+            if count == self.run_count:
+                self.set_used(self.slot)
+            self.resize_last(-count)
+            if emptied:
+                self.table = previous
+                self.link_table(0, -1)
+                self.table = 0
+                blocks.seal(self.home, INODE_SIZE)
+                allocator.release(emptied, 1)
+            allocator.release(end - count, count, unused)

@@ -4,27 +4,33 @@ from struct import pack_into, unpack_from
 
 from ...errors import ENOSPC, error
 from ...platform.kernels import checksum, copy, zero
-from ...platform.runtime import const, load
+from ...platform.runtime import const
 from ...volume.node import FILE
 from ..journal.commits import TRIM
-from .extents import EXTENT_COUNT, INODE_EXTENTS, INODE_SIZE, Extents
+from ..seals import MAGIC_AT
+from .extents import EXTENT_COUNT, INODE_EXTENTS, INODE_MAGIC, INODE_SIZE, Extents
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from ...volume.node import Details
     from ..volume import LeanVolume
+    from .draft import Draft
 
 LINKS = const(16)
+OWNER = const(20)
+GROUP = const(24)
 ATTRIBUTES = const(28)
 SIZE = const(32)
-TIMES = const(48)  # Access, status change, modification, creation.
+ACCESSED = const(48)
+CHANGED = const(56)
+MODIFIED = const(64)
+CREATED = const(72)
 FORK = const(96)
-_CHANGED = const(56)
-_MODIFIED = const(64)
-_CREATED = const(72)
 
 SYSTEM = const(1 << 13)
 ARCHIVE = const(1 << 14)
 SYNC = const(1 << 15)
+IMMUTABLE = const(1 << 17)
 PREALLOC = const(1 << 18)
 INLINE_ATTRIBUTES = const(1 << 19)
 KIND_SHIFT = const(29)
@@ -34,38 +40,45 @@ _PREALLOC_BYTES = const(1 << 20)
 
 
 class Inode(Extents):
+    draft: "Draft | None"  # type: ignore
     keep: bool  # Whether blocks beyond the end stay when the file is closed.
-    # Hints for a directory: see entries.py.
-    last_found = first_hole = no_room_before = no_room_for = 0
+    # The entry by which it was last found: its directory's number, and where in that it lies.
+    parent = position = 0
+    # Hints for a directory: see names/entries.py.
+    first_hole = no_room_before = no_room_for = 0
 
     def __init__(self, volume: "LeanVolume", home: int) -> None:
         """`read_map` comes next."""
         super().__init__(volume, home)
         self.home = home
+        self.name = b""  # Of that entry, while it stands.
 
     def read_map(self) -> None:
         blocks = self.blocks
         home = self.home
         slots = self.volume.inode_slots
-        if not self.volume.allocator.holds(home, 1) or not blocks.is_sealed(
-            home, INODE_SIZE, b"NODE"
-        ):
+        if not self.volume.allocator.holds(home, 1):
+            raise blocks.damage("inode", home)
+        if not blocks.is_sealed(home, INODE_SIZE, INODE_MAGIC):
             raise blocks.damage("inode", home)
         view = blocks.read(home)
         at = blocks.at
         used = view[at + EXTENT_COUNT]
         flags, self.size, self.block_count = unpack_from("<IQQ", view, at + ATTRIBUTES)
         self.number = unpack_from("<Q", view, at + INODE_EXTENTS)[0]
-        sizes = unpack_from("<%dI" % min(used, slots), view, at + INODE_EXTENTS + 8 * slots)
+        sizes = [0] if used > slots else []
+        for i in range(min(used, slots)):
+            sizes += unpack_from("<I", view, at + INODE_EXTENTS + 8 * slots + 4 * i)
         self.direct_blocks = sum(sizes)
+        self.saved_size = self.size
         self.kind = flags >> KIND_SHIFT
         self.skew = blocks.size if flags & INLINE_ATTRIBUTES else INODE_SIZE
-        self.keep = bool(flags & PREALLOC)
-        self.synchronous = bool(flags & SYNC)
+        self.keep = flags & PREALLOC != 0
+        self.synchronous = flags & SYNC != 0
         self.table = self.table_index = self.slot = self.run_count = self.ahead = 0
         if not (
-            0 < used <= slots
-            and min(sizes)
+            used
+            and 0 not in sizes
             and FILE <= self.kind <= KIND_FORK
             and self.direct_blocks <= self.block_count <= blocks.count
             and (used == slots or self.direct_blocks == self.block_count)
@@ -77,42 +90,58 @@ class Inode(Extents):
         return ((size + self.skew - 1) >> self.blocks.shift) + 1
 
     def identity(self) -> bytes:
-        view = self.blocks.read(self.number)
-        return bytes(view[self.blocks.at + _CREATED : self.blocks.at + _CREATED + 8])
+        self.verify()
+        return self.blocks.fetch(self.number, CREATED, 8)
 
-    def stat(self) -> "tuple[int, int, int, int, int, int, int]":
+    def stat(self) -> "Details":
+        self.verify()
         view = self.blocks.read(self.number)
         links, owner, group, flags = unpack_from("<IIII", view, self.blocks.at + LINKS)
-        accessed, changed, modified = unpack_from("<qqq", view, self.blocks.at + TIMES)
+        accessed, changed, modified = unpack_from("<qqq", view, self.blocks.at + ACCESSED)
         return flags & 0o7777, links, owner, group, accessed, modified, changed
 
     def save(self) -> None:
-        view = self.blocks.change(self.home)
+        cache = self.blocks.cache
+        sector = self.blocks.sector(self.home)
         at = self.blocks.at
+        if not cache.dirty_offset(sector):
+            self.verify()
+        view = cache.change(sector)
         now = self.volume.clock.advance()
         pack_into("<Q", view, at + SIZE, self.size)
-        copy(view, at + _CHANGED, now, 0, 8)
-        copy(view, at + _MODIFIED, now, 0, 8)
+        copy(view, at + CHANGED, now, 0, 8)
+        copy(view, at + MODIFIED, now, 0, 8)
         # By bytes, since the whole word would be a big integer on a board.
         view[at + ATTRIBUTES + 1] |= ARCHIVE >> 8
         if self.keep:
             view[at + ATTRIBUTES + 2] |= PREALLOC >> 16
-        zero(view, at, at + 4)
-        checksum(view, at, view, at + 4, at + INODE_SIZE)
+        zero(view, at, at + MAGIC_AT)
+        checksum(view, at, view, at + MAGIC_AT, at + INODE_SIZE)
+        if self.size > self.saved_size:
+            cache.bytes_at_stake += self.size - self.saved_size
+        self.saved_size = self.size
         self.dirty = False
 
     def seal(self) -> None:
         """Bring checksums up to date after a direct change to the inode's block."""
         self.blocks.seal(self.home, INODE_SIZE)
 
+    def verify_data(self) -> None:
+        """Test the located extent's checksum, where extents have them."""
+
     def set(self, layout: str, offset: int, value: int) -> None:
         """Change a field that is not part of the map, within the caller's step."""
-        self.blocks.put(layout, self.number, offset, value)
-        self.blocks.put("8s", self.number, _CHANGED, bytes(self.volume.clock.advance()))
-        self.blocks.seal(self.number, INODE_SIZE)
+        self.verify()
+        self.blocks.put(layout, self.home, offset, value)
+        self.blocks.put("8s", self.home, CHANGED, bytes(self.volume.clock.advance()))
+        self.blocks.seal(self.home, INODE_SIZE)
+
+    def links(self) -> int:
+        self.verify()
+        return self.blocks.get(self.home, LINKS)
 
     def add_links(self, change: int) -> None:
-        self.set("<I", LINKS, min(max(self.blocks.get(self.number, LINKS) + change, 0), 0xFFFFFFFF))
+        self.set("<I", LINKS, min(max(self.links() + change, 0), 0xFFFFFFFF))
 
     def patch(self, position: int, data: bytes) -> None:
         """Overwrite a few bytes within the caller's step."""
@@ -126,40 +155,52 @@ class Inode(Extents):
             done += count
 
     def reserve(self, size: int, keep: bool = False) -> None:
+        volume = self.volume
         needed = self.blocks_for(size)
-        if needed > self.block_count:
-            before = self.block_count
+        before = self.block_count
+        if needed > before:
             try:
                 wanted = self._plan(needed, keep)
                 while self.block_count < needed:
                     self.grow(wanted - self.block_count)
             except OSError as fault:
-                if fault.errno == ENOSPC and not self.blocks.cache.disk.failed:
-                    load("lean.files.freeing").undo_growth(self, before)
+                if fault.errno == ENOSPC and not volume.disk.failed:
+                    self.trim(before)
+                    volume.refused_room(self)
                 raise
         if keep:
-            load("lean.files.freeing").keep_reserved(self)
+            self.keep = True
+            volume.cache.begin(1)
+            self.save()
+            volume.unlist(self.home, TRIM)
 
     def _plan(self, needed: int, exact: bool) -> int:
-        """Return how many blocks the file should grow to."""
+        """Return how many blocks the file should grow to, having made it safe to."""
         volume = self.volume
         free = volume.allocator.free
         if needed - self.block_count > free:
             raise error(ENOSPC)
         most = _PREALLOC_BYTES >> self.blocks.shift
-        if self.draft:
-            load("lean.files.draft").give_home(self)
-        elif self.keep and needed - self.block_count <= most:
+        if self.keep and needed - self.block_count <= most:
             volume.cache.begin(1)  # The card must have the flag that explains the spare blocks.
             self.save()
-        else:
-            volume.journal.add(2 * self.number + TRIM)
+        elif self.home == self.number:  # A draft's spare is listed to be freed as a whole.
+            volume.journal.add(self.number, TRIM)
         # Most small files are written once, so the first block of data comes alone.
         if exact or volume.summed or not (self.keep or self.block_count > 1):
             return needed
         # Double, or add half if what is not used will stay with the file.
-        extra = min(self.block_count >> self.keep, most)
+        extra = min(self.block_count // 2 if self.keep else self.block_count, most)
         return max(needed, self.block_count + min(max(extra, volume.prealloc), free >> 4))
 
     def shrink(self, size: int) -> None:
-        load("lean.files.freeing").truncate(self, size)
+        """While it lasts, the job is listed in the journal, so that recovery can finish it."""
+        volume = self.volume
+        volume.cache.begin(1)
+        self.size = size
+        self.save()
+        if self.home == self.number:
+            volume.journal.add(self.number, TRIM)
+        self.trim(self.blocks_for(size))
+        volume.unlist(self.home, TRIM)
+        volume.cache.commit()  # Until then, the bytes cut off still count as committed.

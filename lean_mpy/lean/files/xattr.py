@@ -9,22 +9,22 @@ from struct import pack, unpack
 from ...errors import EEXIST, EINVAL, ENODATA, ERANGE, error
 from ...flags import XATTR_CREATE, XATTR_REPLACE
 from ...platform.runtime import const
-from ...vfs.listing import decode_name
+from ...volume.place import decode_name
 from ..journal.commits import FREE
-from . import creation
-from . import freeing as shrink
+from .creation import make_node
 from .extents import INODE_SIZE
+from .freeing import finish, load_fork, release_fork
 from .inode import FORK, KIND_FORK
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
-    from typing import Any
 
+    from ...volume.node import Node
     from .inode import Inode
 
     # The inode that holds it, its position, its length, its header, its name.
-    Record = tuple[Inode, int, int, int, bytes]
+    Record = tuple[Node, int, int, int, bytes]
 
 HEADER_SIZE = 4
 _NAME_SHIFT = 24
@@ -42,7 +42,7 @@ def records(node: "Inode") -> "Iterator[Record]":
     return parse(node, *area(node) + (_VALUE_MASK,))
 
 
-def parse(node: "Any", position: int, end: int, value_mask: int) -> "Iterator[Record]":
+def parse(node: "Node", position: int, end: int, value_mask: int) -> "Iterator[Record]":
     while position < end:
         header = unpack("<I", (node.read_bytes(position, HEADER_SIZE) + b"\xff" * 4)[:4])[0]
         used = header >> _NAME_SHIFT
@@ -57,80 +57,72 @@ def padding(length: int, old_header: int = 0) -> bytes:
     return pack("<I", old_header & _RESERVED | length - HEADER_SIZE)
 
 
-def _fork(node: "Inode") -> "Inode | None":
-    number = node.blocks.get64(node.number, FORK)
-    fork = node.volume.load(number) if number else None
-    if fork and fork.kind != KIND_FORK:
-        raise node.blocks.damage("fork", number)
-    return fork
-
-
-def _attributes(node: "Inode") -> "Iterator[Record]":
-    for holder in (node, _fork(node)):
+def _attributes(node: "Inode") -> "list[Record]":
+    found = []
+    for holder in (node, load_fork(node)):
         for record in records(holder) if holder else ():
             if record[4]:
-                yield record
+                found.append(record)
+    return found
 
 
-def _find(node: "Inode", name: bytes) -> "Record | None":
-    for record in _attributes(node):
+def _find(attributes: "list[Record]", name: bytes) -> "Record | None":
+    for record in attributes:
         if record[4] == name:
             return record
     return None
 
 
-def listxattr(place: "Any") -> "list[bytes]":
-    return [record[4] for record in _attributes(place.existing())]
+def list_attributes(node: "Inode") -> "list[bytes]":
+    return [record[4] for record in _attributes(node)]
 
 
-def getxattr(place: "Any", name: bytes) -> bytes:
-    record = _find(place.existing(), name)
+def get_attribute(node: "Inode", name: bytes) -> bytes:
+    record = _find(_attributes(node), name)
     if not record:
         raise error(ENODATA)
     holder, position, _, header, _ = record
     return holder.read_bytes(position + HEADER_SIZE + len(name), header & _VALUE_MASK)
 
 
-def setxattr(place: "Any", name: bytes, value: bytes, flags: int) -> None:
-    node = place.existing()
+def check_attribute(name: bytes, value: bytes) -> None:
     if not 0 < len(name) < 256 or len(value) > _VALUE_MASK:
         raise error(ERANGE, "a name holds 1 to 255 bytes, and a value less than 1 MiB")
     if b"\0" in name or decode_name(name).encode() != name:
         raise error(EINVAL, "a name must be UTF-8 with no NUL")
-    node.volume.flush(node)
-    old = _find(node, name)
+
+
+def set_attribute(node: "Inode", name: bytes, value: "bytes | None", flags: int) -> None:
+    """A `value` of None removes it."""
+    volume = node.volume
+    attributes = _attributes(node)
+    old = _find(attributes, name)
     if flags & (XATTR_CREATE if old else XATTR_REPLACE):
         raise error(EEXIST if old else ENODATA)
-    header = len(name) << _NAME_SHIFT | (old[3] & _RESERVED if old else 0) | len(value)
-    record = pack("<I", header) + name + value + bytes(-(len(name) + len(value)) % 4)
-    _replace(node, old, record)
-
-
-def removexattr(place: "Any", name: bytes) -> None:
-    node = place.existing()
-    node.volume.flush(node)
-    old = _find(node, name)
-    if not old:
-        raise error(ENODATA)
-    _replace(node, old, b"")
-
-
-def _replace(node: "Inode", old: "Record | None", record: bytes) -> None:
-    volume = node.volume
+    record = b""
+    if value is not None:
+        header = len(name) << _NAME_SHIFT | (old[3] & _RESERVED if old else 0) | len(value)
+        record = pack("<I", header) + name + value + bytes(-(len(name) + len(value)) % 4)
     position = _prepare_inline(node, record) if record else None
     spills = record if position is None else b""
     new_fork = bool(spills or (old and old[0] is not node))
-    fork = _copy_fork(node, old, spills) if new_fork else 0
+    surviving = [r for r in attributes if r[0] is not node and r is not old]
+    size = len(spills) + sum([r[2] for r in surviving])
+    fork = make_node(volume, KIND_FORK, size) if new_fork and size else None
+    if fork:
+        _fill_fork(fork, surviving, spills)
     volume.cache.begin(5)
     if position is not None:
         node.patch(position, record[:HEADER_SIZE])
     if old and old[0] is node:
         node.patch(old[1], padding(old[2], old[3]))
-    dead = shrink.release_fork(node) if new_fork else None
-    node.set("<Q", FORK, fork if new_fork else node.blocks.get64(node.number, FORK))
-    shrink.unlist(volume, 2 * fork + FREE)
+    dead = release_fork(node) if new_fork else 0
+    if fork:
+        node.set("<Q", FORK, fork.number)
+        volume.unlist(fork.number, FREE)
+    node.add_links(0)  # For the time of the change.
     if dead:
-        shrink.finish(volume, 2 * dead.number + FREE)
+        finish(volume, dead, FREE)
 
 
 def _prepare_inline(node: "Inode", record: bytes) -> "int | None":
@@ -155,24 +147,11 @@ def _prepare_inline(node: "Inode", record: bytes) -> "int | None":
     return start
 
 
-def _copy_fork(node: "Inode", old: "Record | None", record: bytes) -> int:
-    """Make a fork, listed to be freed, without `old` and with `record`. 0 if it would be empty."""
-    volume = node.volume
-    source = _fork(node)
-    dropped = old[4] if old else b""
-
-    def surviving() -> "Iterator[Record]":
-        return (r for r in (records(source) if source else ()) if r[4] not in (b"", dropped))
-
-    size = len(record) + sum(r[2] for r in surviving())
-    if not size:
-        return 0
-    fork = creation.make_node(volume, KIND_FORK, size)
-    for holder, position, length, _, _ in surviving():
+def _fill_fork(fork: "Inode", surviving: "list[Record]", record: bytes) -> None:
+    for holder, position, length, _, _ in surviving:
         for at in range(position, position + length, _PIECE):
             piece = holder.read_bytes(at, min(_PIECE, position + length - at))
-            fork.write(fork.size, piece, len(piece))
-    fork.write(fork.size, record, len(record))
-    volume.cache.begin(1)
+            fork.store(fork.size, piece, len(piece))
+    fork.store(fork.size, record, len(record))
+    fork.volume.cache.begin(1)
     fork.save()
-    return fork.number
