@@ -3,17 +3,11 @@
 from struct import pack
 
 from ...platform.runtime import const
-from .directory import HEADER, HEADER_SIZE, TYPE, UNIT, read_entry, scan
+from .directory import HEADER, HEADER_SIZE, TYPE, UNIT, encode_entry, read_entry, scan
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..files.inode import Inode
-
-
-def encode_entry(number: int, kind: int, name: bytes) -> bytes:
-    length = -(-(HEADER_SIZE + len(name)) // UNIT)
-    entry = pack(HEADER, number, kind, length, len(name)) + name
-    return entry + bytes(-len(entry) % UNIT)
 
 
 def free_header(length: int) -> bytes:
@@ -61,7 +55,6 @@ def _find_room(directory: "Inode", needed: int) -> "tuple[int, int]":
         if end - start >= needed:
             if start != position:  # Entries merge, so a position kept may now be inside one.
                 directory.volume.layout += 1
-                directory.last_found = 0
             break
         position = end
     else:
@@ -73,12 +66,20 @@ def _find_room(directory: "Inode", needed: int) -> "tuple[int, int]":
 
 def set_entry(directory: "Inode", position: int, number: int, kind: int) -> None:
     """Within the caller's step: point an entry at a file."""
+    _forget(directory, position)
     directory.patch(position, pack("<QB", number, kind))
-    directory.last_found = position
     directory.save()
 
 
 def clear_entry(directory: "Inode", position: int) -> None:
+    _forget(directory, position)
     directory.patch(position + TYPE, b"\0")
     directory.first_hole = directory.no_room_before = min(directory.first_hole, position)
     directory.save()
+
+
+def _forget(directory: "Inode", position: int) -> None:
+    """No node may go on answering to an entry that changes."""
+    for node in directory.volume.nodes:
+        if node.name and node.position == position and node.parent == directory.number:
+            node.name = b""

@@ -1,51 +1,60 @@
-"""A bounded index of the large directory in use: a Bloom filter for each stretch of it.
+"""A bounded index of the large directory in use, which says where a name cannot be.
 
-A name sets three of 256 rows, in the column of its stretch. A lookup reads only the stretches
-that have all three set. The larger the directory, the longer the stretches and the more false
-alarms, until it is no better than a scan; it never takes more memory.
+The directory is cut into stretches. Each has a column of bits, a Bloom filter of its names. Every
+few stretches also share a zone: their least and greatest name, which rule out most of a directory
+whose names were made in order, as a logger's are. The more names, the more false alarms, until
+the index is no better than a scan; it never takes more memory.
 """
 
 from binascii import crc32
 
+from ...platform.kernels import zero
 from ...platform.runtime import const
-from .directory import MALFORMED, is_live, read_entry, scan
+from .directory import MALFORMED, is_live, read_entry
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..files.inode import Inode
 
-_ROWS = 256
-_SHORTEST_STRETCH = 512
-_TYPICAL_ENTRY = 32
+_MIN_WIDTH = const(8)  # Bytes in a row, which has a bit for each stretch.
+_MAX_ROWS = const(2048)
+_SHORTEST_STRETCH = const(512)
+_TYPICAL_ENTRY = const(32)
+_ZONE_COLUMNS = const(4)
+_ZONE_MASK = const(15)
+_KEY_BYTES = const(32)  # Of a name, for its zone.
+_READ_AHEAD = const(16)
 
 
 class Index:
-    def __init__(self, directory: "Inode", bits: bytearray) -> None:
-        self.number = directory.number
+    def __init__(self, directory: "Inode", bits: memoryview) -> None:
+        self.number = 0  # The directory's, while the index is right.
         self.bits = bits
-        self.width = len(bits) // _ROWS
-        self.starts = [-1] * (8 * self.width)  # Where each stretch's first entry is.
-        self.stretch = _SHORTEST_STRETCH
-        while self.stretch * len(self.starts) <= directory.size:
-            self.stretch *= 2
-        # Deleted names leave their bits set, so it is rebuilt after this many more.
-        self.life = directory.size // _TYPICAL_ENTRY + len(self.starts)
-        for i in range(len(bits)):
-            bits[i] = 0
+        self.width = max(_MIN_WIDTH, len(bits) // _MAX_ROWS)
+        self.rows = len(bits) // self.width
+        columns = 8 * self.width
+        self.starts = [-1] * columns  # Where each stretch's first entry is.
+        self.least = [b""] * (columns // _ZONE_COLUMNS)
+        self.greatest = self.least[:]
+        self.stretch = max(directory.size * 3 // 2 // columns, _SHORTEST_STRETCH)
+        names = directory.size // _TYPICAL_ENTRY
+        self.hashes = max(min(3 * len(bits) // (names + 1), 3), 1)
+        self.life = names + columns  # Deleted names leave their marks, so it ages.
+        zero(bits, 0, len(bits))
         position = 0
         while position < directory.size:
-            length, kind, _, name = read_entry(directory, position)
+            length, kind, _, name = read_entry(directory, position, _READ_AHEAD)
             if kind == MALFORMED:
-                self.number = 0  # Only a scan can tell whether damage hides a name.
-                return
+                return  # Only a scan can tell whether damage hides a name.
             if is_live(kind):
                 self._mark(name, position)
             position += length
+        self.number = directory.number
 
-    def _rows(self, name: bytes) -> "tuple[int, int, int]":
-        code = crc32(name)
-        width = self.width
-        return (code & 0xFF) * width, (code >> 8 & 0xFF) * width, (code >> 16 & 0xFF) * width
+    def _rows(self, name: bytes) -> "list[int]":
+        code = crc32(name) >> 3  # A small integer, on a board too.
+        step = code // self.rows | 1
+        return [(code + i * step) % self.rows * self.width for i in range(self.hashes)]
 
     def _mark(self, name: bytes, position: int) -> None:
         column = position // self.stretch
@@ -53,6 +62,9 @@ class Index:
             self.starts[column] = position
         for row in self._rows(name):
             self.bits[row + (column >> 3)] |= 1 << (column & 7)
+        zone, key = column // _ZONE_COLUMNS, name[:_KEY_BYTES]
+        self.least[zone] = min(self.least[zone] or key, key)
+        self.greatest[zone] = max(self.greatest[zone], key)
 
     def add(self, directory: "Inode", name: bytes, position: int, end: int, merged: int) -> None:
         """An entry now spans `position` to `end`, made of free ones that reached to `merged`."""
@@ -68,18 +80,20 @@ class Index:
                 self.starts[column] = end
         self._mark(name, position)
 
-    def find(self, directory: "Inode", name: bytes) -> int:
-        bits = self.bits
-        a, b, c = self._rows(name)
-        for byte in range(self.width):
-            hits = bits[a + byte] & bits[b + byte] & bits[c + byte]
-            column = 8 * byte
-            while hits:
-                if hits & 1:
-                    end = min((column + 1) * self.stretch, directory.size)
-                    position = scan(directory, name, self.starts[column], end)
-                    if position >= 0:
-                        return position
-                hits >>= 1
-                column += 1
-        return -1
+    def candidates(self, name: bytes, size: int) -> "list[tuple[int, int]]":
+        """The start and end of each stretch that may hold `name`."""
+        rows = self._rows(name)
+        key = name[:_KEY_BYTES]
+        found = []
+        for zone in range(len(self.least)):
+            if self.least[zone] <= key <= self.greatest[zone]:
+                column = zone * _ZONE_COLUMNS
+                hits = _ZONE_MASK
+                for row in rows:
+                    hits &= self.bits[row + (column >> 3)] >> (column & 7)
+                while hits:
+                    if hits & 1:
+                        found.append((self.starts[column], min((column + 1) * self.stretch, size)))
+                    hits >>= 1
+                    column += 1
+        return found

@@ -1,37 +1,120 @@
-"""Listing, unlinking and renaming. Each change takes effect in a single step."""
+"""Finding, making, removing and renaming names. Each change takes effect in a single step."""
 
 from struct import pack
 
 from ...errors import ENOTEMPTY, error
 from ...platform.runtime import const
+from ...storage.cache import STEP_SECTORS
 from ...volume.node import DIRECTORY
-from ..files import freeing as shrink
-from ..files.inode import LINKS
+from ..files.creation import fill, make_node
+from ..files.freeing import finish
 from ..journal.commits import FREE, TRIM
-from .directory import HIDDEN, KIND_MASK, MALFORMED, is_live, read_entry
+from .directory import KIND_MASK, MALFORMED, read_entry, scan
 from .entries import clear_entry, make_room, set_entry
+from .index import Index
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
-    from ...volume.volume import Entry
     from ..files.inode import Inode
+    from ..volume import LeanVolume
+
+_SMALL_DIRECTORY = const(1024)
+_SCANS_BEFORE_INDEX = const(3)  # Building the index costs several scans.
 
 
-def walk(directory: "Inode", position: int = 0) -> "Iterator[tuple[int, int, int, int, bytes]]":
-    """Yield the position, length, type, inode and name of every entry, free ones too."""
-    while position < directory.size:
-        entry = read_entry(directory, position)
-        yield (position,) + entry
-        position += entry[0]
-
-
-def next_entry(directory: "Inode", wanted: int, moved: bool) -> "Entry | None":
-    for position, length, kind, number, name in walk(directory, 0 if moved else wanted):
-        if position >= wanted and is_live(kind):
-            return position + length, name, number, kind & KIND_MASK, kind >= HIDDEN
+def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | None":
+    """The node remembers the entry that it was found by, and where that lies."""
+    for node in volume.nodes:
+        if node.name == name and node.parent == directory.number:
+            return volume.node(node.number)
+    index = volume.index
+    stretches = [(0, directory.size)]
+    if index and index.number == directory.number:
+        volume.scans = 0
+        stretches = index.candidates(name, directory.size)
+    elif directory.size > _SMALL_DIRECTORY and volume.index_bits:
+        volume.scans += 1
+        if volume.scans > _SCANS_BEFORE_INDEX:
+            volume.scans = 0
+            volume.index = None  # The bits are about to change under it.
+            try:
+                volume.index = Index(directory, volume.index_bits)
+            except OSError as fault:
+                if not volume.is_lasting(fault):
+                    raise
+    for start, end in stretches:
+        position = scan(directory, name, start, end)
+        if position >= 0:
+            _, kind, number, _ = read_entry(directory, position)
+            node = volume.node(number)
+            if node.kind != kind & KIND_MASK:
+                raise volume.blocks.damage("inode", number)
+            node.parent, node.name, node.position = directory.number, name, position
+            return node
     return None
+
+
+def entry_position(directory: "Inode", name: bytes) -> int:
+    """Of a name that is known to be there."""
+    node = lookup(directory.volume, directory, name)
+    if not node:
+        raise directory.blocks.damage("directory", directory.number)
+    return node.position
+
+
+def create(
+    volume: "LeanVolume", directory: "Inode", name: bytes, kind: int, data: bytes = b""
+) -> "Inode":
+    position = make_room(directory, name)
+    node = make_node(volume, kind, len(data))
+    fill(node, data, directory.number)
+    volume.cache.begin(3)
+    set_entry(directory, position, node.number, kind)
+    if kind == DIRECTORY:
+        directory.add_links(1)
+    volume.unlist(node.number, FREE)
+    node.parent, node.name, node.position = directory.number, name, position
+    volume.nodes.append(node)
+    return node
+
+
+def unlink(
+    volume: "LeanVolume", directory: "Inode", name: bytes, node: "Inode", position: int = -1
+) -> None:
+    """An entry that is kept for undelete is not found by name, so it comes with its `position`."""
+    _require_empty(node)
+    if position < 0:
+        position = entry_position(directory, name)
+    volume.cache.begin(3)
+    clear_entry(directory, position)
+    if not volume.cache.journal:
+        volume.cache.commit()
+    for home in _drop_link(directory, node):
+        finish(volume, home, FREE)
+
+
+def rename(
+    volume: "LeanVolume", source: "Inode", name: bytes, target: "Inode", new_name: bytes
+) -> None:
+    position = entry_position(source, name)
+    _, kind, number, _ = read_entry(source, position)
+    node = volume.node(number)
+    moving = node.kind == DIRECTORY and source is not target
+    parent_at = parent_position(node) if moving else 0
+    victim = lookup(volume, target, new_name)
+    if victim:
+        _require_empty(victim)
+    new_position = victim.position if victim else make_room(target, new_name)
+    volume.cache.begin(STEP_SECTORS)
+    set_entry(target, new_position, number, kind)
+    clear_entry(source, position)
+    node.parent, node.name, node.position = target.number, new_name, new_position
+    if moving:
+        node.patch(parent_at, pack("<Q", target.number))
+        source.add_links(-1)
+        target.add_links(1)
+    for home in _drop_link(target, victim) if victim else ():
+        finish(volume, home, FREE)
 
 
 def parent_position(directory: "Inode") -> int:
@@ -41,60 +124,29 @@ def parent_position(directory: "Inode") -> int:
     return position
 
 
-def unlink(directory: "Inode", name: bytes, node: "Inode", position: int = -1) -> None:
-    _require_empty(node)
-    if position < 0:
-        position = directory.volume.find(directory, name)
-    directory.blocks.cache.begin(3)
-    clear_entry(directory, position)
-    if not directory.blocks.cache.journal:
-        directory.blocks.cache.commit()
-    for item in _drop_link(directory, node):
-        shrink.finish(node.volume, item)
-
-
-def rename(source: "Inode", name: bytes, target: "Inode", new_name: bytes) -> None:
-    volume = source.volume
-    position = volume.find(source, name)
-    _, kind, number, _ = read_entry(source, position)
-    node = volume.node(number)
-    moving = node.kind == DIRECTORY and source is not target
-    parent_at = parent_position(node) if moving else 0
-    victim = volume.lookup(target, new_name)
-    if victim:
-        _require_empty(victim)
-    new_position = volume.find(target, new_name) if victim else make_room(target, new_name)
-    volume.cache.begin(6)
-    set_entry(target, new_position, number, kind)
-    clear_entry(source, position)
-    if moving:
-        node.patch(parent_at, pack("<Q", target.number))
-        source.add_links(-1)
-        target.add_links(1)
-    for item in _drop_link(target, victim) if victim else ():
-        shrink.finish(volume, item)
-
-
 def _require_empty(node: "Inode") -> None:
-    if node.kind == DIRECTORY:
-        for _, _, kind, _, name in walk(node):
-            if kind == MALFORMED:
-                raise node.blocks.damage("directory", node.number)
-            if kind and name not in (b".", b".."):
-                raise error(ENOTEMPTY, "it holds files, perhaps kept for undelete")
+    position = 0
+    while node.kind == DIRECTORY and position < node.size:
+        length, kind, _, name = read_entry(node, position)
+        if kind == MALFORMED:
+            raise node.blocks.damage("directory", node.number)
+        if kind and name not in (b".", b".."):
+            raise error(ENOTEMPTY, "it holds files, perhaps kept for undelete")
+        position += length
 
 
 def _drop_link(directory: "Inode", node: "Inode") -> "list[int]":
-    """Within the step that took its entry away. Returns the work that frees the file, if due."""
+    """Within the step that took its entry away. Returns the inodes that are now to be freed."""
     volume = node.volume
     if node.kind == DIRECTORY:
         directory.add_links(-1)
         if volume.index and volume.index.number == node.number:
             volume.index = None
-    elif node.blocks.get(node.number, LINKS) > 1:
+    elif node.links() > 1:
         node.add_links(-1)
         return []
     volume.retire(node)
-    shrink.unlist(volume, 2 * node.number + TRIM)
-    volume.journal.work.append(2 * node.number + FREE)
-    return [2 * block + FREE for block in {node.home, node.number}]
+    volume.unlist(node.number, TRIM)
+    volume.journal.add(node.number, FREE)
+    spare = node.draft and node.draft.spare
+    return [spare.home, node.number] if spare else [node.number]

@@ -5,61 +5,65 @@ from ...platform.runtime import const
 from ...volume.node import DIRECTORY
 from .directory import HIDDEN, KEPT, KIND_MASK, read_entry
 from .entries import set_entry
-from .namespace import unlink, walk
+from .namespace import entry_position, unlink
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
+    from ...volume.node import Node
     from ..files.inode import Inode
 
+    # Position, type, inode, name.
+    Kept = tuple[int, int, int, bytes]
 
-def _kept(directory: "Inode") -> "list[tuple[int, int, int, int, bytes]]":
-    return [e for e in walk(directory) if e[2] > 0 and e[2] & KIND_MASK == KEPT]
+
+def _kept(directory: "Node") -> "list[Kept]":
+    found = []
+    position = 0
+    while position < directory.size:
+        length, kind, number, name = read_entry(directory, position)
+        if kind > 0 and kind & KIND_MASK == KEPT:
+            found.append((position, kind, number, name))
+        position += length
+    return found
 
 
-def _named(place: "Any", inode: "int | None") -> "list[tuple[int, int, int, int, bytes]]":
-    kept = _kept(place.trail[-1]) if place.names else []
-    found = [entry for entry in kept if entry[4] == place.names[-1] and inode in (None, entry[3])]
+def _named(kept: "list[Kept]", name: bytes, inode: "int | None") -> "list[Kept]":
+    found = [entry for entry in kept if entry[3] == name and inode in (None, entry[2])]
     if not found:
         raise error(ENOENT, "no such file is kept for undelete")
     return found
 
 
-def trash(place: "Any") -> None:
-    node = place.existing()
+def trash(directory: "Inode", name: bytes, node: "Inode") -> None:
     if node.kind == DIRECTORY:
         raise error(EISDIR)
-    directory = place.trail[-1]
-    node.volume.flush(node)
-    position = node.volume.find(directory, place.names[-1])
+    position = entry_position(directory, name)
     hidden = read_entry(directory, position)[1] & HIDDEN
     node.blocks.cache.begin(4)
     set_entry(directory, position, node.number, KEPT | hidden)
     node.add_links(0)  # Its status time now says when it was trashed.
 
 
-def listtrash(place: "Any") -> "list[tuple[bytes, int, int]]":
-    directory = place.existing()
+def list_trash(directory: "Node") -> "list[tuple[bytes, int, int]]":
     if directory.kind != DIRECTORY:
         raise error(ENOTDIR)
-    return [(e[4], e[3], directory.volume.load(e[3]).size) for e in _kept(directory)]
+    load = directory.volume.load
+    return [(name, number, load(number).size) for _, _, number, name in _kept(directory)]
 
 
-def undelete(place: "Any", inode: "int | None") -> None:
-    found = _named(place, inode)
-    if place.node:
+def undelete(directory: "Inode", name: bytes, inode: "int | None", taken: bool) -> None:
+    found = _named(_kept(directory), name, inode)
+    if taken:
         raise error(EEXIST)
-    directory = place.trail[-1]
     volume = directory.volume
-    position, _, kind, number, _ = max(found, key=lambda entry: volume.load(entry[3]).stat()[6])
+    position, kind, number, _ = max(found, key=lambda entry: volume.load(entry[2]).stat()[6])
     kind = kind & HIDDEN | volume.load(number).kind
     volume.cache.begin(3)
     set_entry(directory, position, number, kind)
     volume.index = None  # It knows live names only.
 
 
-def purge(place: "Any", inode: "int | None") -> None:
-    for position, _, _, number, _ in _named(place, inode):
-        directory = place.trail[-1]
-        unlink(directory, b"", directory.volume.node(number), position)
+def purge(directory: "Inode", name: bytes, inode: "int | None") -> None:
+    volume = directory.volume
+    for position, _, number, _ in _named(_kept(directory), name, inode):
+        unlink(volume, directory, name, volume.node(number), position)
