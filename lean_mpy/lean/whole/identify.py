@@ -1,32 +1,62 @@
-"""Says what is on a card, for the message that refuses it."""
+"""Says what is on a card: for the message that refuses it, and for whether it may be formatted.
 
+Nothing is called blank or foreign on a guess. What cannot be read, or told, is neither.
+"""
+
+from struct import unpack_from
+
+from ...errors import EIO, ENODEV, Formattable, NoVolume, error
+from ...platform.runtime import const
 from ...storage.disk import Disk
-from ...storage.partition import fat_name, list_partitions, read_if_sound
-from ..superblock import find_copies, read_copy
+from ...storage.partition import EXTENDED_TYPES, is_boot_record, list_partitions
+from ..superblock import read_superblock
+from .copies import find_copies, pieces
 
-_EXT_MAGIC = 1080
-_EXT_COMPATIBLE = 1116
-_EXT_INCOMPATIBLE = 1120
-_EXT_HAS_JOURNAL = 0x04
-_EXT_HAS_EXTENTS = 0x40
-_HEAD_BYTES = 2048
-_USUAL_STARTS = (4 << 20, 1 << 20, 32768)  # Of a partition: ours, fdisk's, and ours if small.
+BLANK = "blank sectors"
+UNFINISHED = "a format that was never finished"
+UNKNOWN = "unknown data"
+UNREADABLE = "sectors that cannot be read"
 LOST_TABLE = "LEAN behind a lost partition table, which fsck can repair"
+UNFINISHED_MARK = const(b"lean-mpy: mkfs has begun here")
+
+_USUAL_STARTS = (4 << 20, 1 << 20, 32768)  # Of a partition: ours, fdisk's, and ours if small.
+_BLANK_BYTES = const(256 << 10)  # Every format leaves its mark this near its start.
+_HEAD_BYTES = const(2048)
+
+_EXT_SUPERBLOCK = const(1024)
+# Inodes, blocks, first block, block size, blocks and inodes in a group, magic, revision, and the
+# compatible and incompatible features.
+_EXT_FIELDS = const("<II12xII4xI4xI12xH18xI12xII")
+_EXT_MAGIC = const(0xEF53)
+_EXT_HAS_JOURNAL = const(0x04)
+_EXT_HAS_EXTENTS = const(0x40)
 
 
 def window(disk: Disk, first: int, sectors: int) -> Disk:
-    part = Disk(disk.bdev, disk.sector_size, min(sectors, disk.sectors - first), disk.no_sync)
-    part.first = disk.first + first
+    part = Disk(disk.bdev)
+    part.first, part.sectors = disk.first + first, min(sectors, disk.sectors - first)
     return part
 
 
 def _head(disk: Disk) -> bytearray:
-    head = bytearray()
-    sector = bytearray(disk.sector_size)
-    for number in range(max(_HEAD_BYTES // disk.sector_size, 1)):
-        sound = number < disk.sectors and read_if_sound(disk, number, sector)
-        head += sector if sound else bytes(len(sector))
+    head = bytearray(_HEAD_BYTES)
+    for offset, piece in pieces(disk, 0, _HEAD_BYTES):
+        if offset < _HEAD_BYTES:
+            head[offset : offset + len(piece)] = piece
     return head
+
+
+def _ext_name(head: bytearray) -> str:
+    """A LEAN volume has its own structures at this offset, so two bytes of magic prove nothing."""
+    fields = unpack_from(_EXT_FIELDS, head, _EXT_SUPERBLOCK)
+    inodes, blocks, first, shift, group_blocks, group_inodes, magic, revision = fields[:8]
+    if magic != _EXT_MAGIC or revision > 1 or shift > 6 or not (group_blocks and group_inodes):
+        return ""
+    if first > 1 or not inodes or inodes != -((first - blocks) // group_blocks) * group_inodes:
+        return ""
+    if fields[9] & _EXT_HAS_EXTENTS:
+        return "ext4"
+    return "ext3" if fields[8] & _EXT_HAS_JOURNAL else "ext2"
 
 
 def foreign_name(disk: Disk) -> str:
@@ -34,53 +64,80 @@ def foreign_name(disk: Disk) -> str:
     head = _head(disk)
     if head.find(b"HPFS2", 0, 512) >= 0:
         return "HPFS2"
-    if head.startswith(b"\x53\xef", _EXT_MAGIC):
-        if head[_EXT_INCOMPATIBLE] & _EXT_HAS_EXTENTS:
-            return "ext4"
-        return "ext3" if head[_EXT_COMPATIBLE] & _EXT_HAS_JOURNAL else "ext2"
     if head.startswith(b"LANY", 4):
         return "LanyFS"
     if head.startswith(b"littlefs", 8):
         return "littlefs"
-    return fat_name(head)
+    if is_boot_record(head):
+        if head.startswith(b"EXFAT", 3):
+            return "exFAT"
+        return "NTFS" if head.startswith(b"NTFS", 3) else "FAT"
+    return _ext_name(head)
 
 
 def lost_volume(disk: Disk) -> "Disk | None":
     """A LEAN volume that lies where a partition would, on a device whose table is gone."""
     if disk.first or list_partitions(disk) or foreign_name(disk):
         return None
-    buf = bytearray(disk.sector_size)
     for start in _USUAL_STARTS:
         place = window(disk, start // disk.sector_size, disk.sectors)
         for shift in range(9, 17):  # We put the superblock in block 1.
-            if copy := read_copy(place, 1 << shift, buf):
+            if found := read_superblock(place, 1 << shift):
                 if any(find_copies(disk)):
                     return None  # A bare volume was made over it.
-                return window(place, 0, -(-(copy["blocks"] << copy.shift) // disk.sector_size))
+                return window(place, 0, -(-(found.blocks << found.shift) // disk.sector_size))
     return None
 
 
-def describe(disk: Disk) -> str:
-    partitions = list_partitions(disk)
-    if not partitions:
-        return _describe_volume(disk)
-    table = "an MBR" if isinstance(partitions[0][1], int) else "a GPT"
-    contents = [
-        "%s in partition %d" % (_describe_volume(window(disk, first, count)), number)
-        for number, _, first, count in partitions
-    ]
-    return "%s with %s" % (table, ", ".join(contents))
-
-
 def _describe_volume(disk: Disk) -> str:
-    name = foreign_name(disk)
-    if name:
+    if name := foreign_name(disk):
         return name
-    for _ in find_copies(disk):
+    if any(find_copies(disk)):
         return "LEAN"
     if lost_volume(disk):
         return LOST_TABLE
-    head = _head(disk)
-    if head.find(b"EFI PART") >= 0:
+    odd = set()
+    for start in (0,) if disk.first else (0,) + _USUAL_STARTS[:2]:
+        for offset, piece in pieces(disk, start, start + _BLANK_BYTES):
+            if piece.startswith(UNFINISHED_MARK) and disk.unreadable < 0:
+                return UNFINISHED
+            if len(odd) < 2 and piece not in (bytes(512), b"\xff" * 512):
+                odd.add(offset // disk.sector_size)
+    if disk.unreadable >= 0:
+        return UNREADABLE
+    if _head(disk).find(b"EFI PART") >= 0:
         return "a GPT with no partition"
-    return "blank sectors" if min(head) == max(head) else "unknown data"
+    # One odd sector is an empty table, or the first write of a format, torn.
+    return BLANK if len(odd) < 2 else UNKNOWN
+
+
+def _contents(disk: Disk) -> "tuple[str, list[str]]":
+    """A description of the whole, and what each volume in it is."""
+    partitions = list_partitions(disk)
+    if not partitions:
+        found = _describe_volume(disk)
+        return found, [found]
+    volumes, parts = [], []
+    for number, kind, first, count in partitions:
+        if not (isinstance(kind, int) and bytes((kind,)) in EXTENDED_TYPES):
+            volumes.append(_describe_volume(window(disk, first, count)))
+            parts.append("%s in partition %d" % (volumes[-1], number))
+    table = "an MBR" if isinstance(partitions[0][1], int) else "a GPT"
+    return "%s with %s" % (table, ", ".join(parts) or "no partition"), volumes
+
+
+def describe(disk: Disk) -> str:
+    return _contents(disk)[0]
+
+
+def no_volume(disk: Disk, name: str, whole: bool) -> OSError:
+    """The error for a disk with no volume of this name. `whole`: a format would take all of it."""
+    device = Disk(disk.bdev) if whole else disk
+    found, volumes = _contents(device)
+    message = "no %s volume: found %s" % (name, found)
+    if UNREADABLE in volumes:
+        return error(EIO, message)
+    if LOST_TABLE in volumes:
+        return error(ENODEV, message)
+    doubtful = name in volumes or UNKNOWN in volumes or max(disk.unreadable, device.unreadable) >= 0
+    return (NoVolume if doubtful else Formattable)(ENODEV, message)

@@ -1,37 +1,40 @@
 """Making a volume. The superblocks come last, so that half of one never mounts."""
 
-from struct import pack_into
-
 from ...errors import EINVAL, ENOSPC, error
-from ...platform.kernels import checksum
-from ...platform.runtime import const, load
-from ...storage.blocks import Blocks, log2
+from ...platform.kernels import checksum, copy
+from ...platform.runtime import const
+from ...storage.blocks import log2
+from ...storage.cache import FRESH, STORED, make_cache
+from ...storage.capacity import check_capacity
 from ...volume.node import DIRECTORY
-from .. import mounting, superblock
-from ..files import creation
-from ..journal import adoption, recovery
+from ..files.creation import fill, make_node
+from ..journal import adoption
 from ..journal.commits import Journal
+from ..journal.descriptor import SPREAD_FROM_BYTES
+from ..label import encode_label
+from ..mounting import make_volume, step_margin
+from ..seals import MAGIC_AT, SealedBlocks
 from ..space import bitmap
+from ..space.outline import BARE
+from ..superblock import CLEAN, EXTENT_CHECKSUMS, HEAD_SIZE, MAGIC, PARTITION_TYPES, Superblock
 from .target import Target, choose_uuid, write_zeros, zero_buffer
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
+    from ...platform.protocols import Device, Progress
     from ...storage.disk import Disk
     from ..space.allocator import Allocator
     from ..volume import LeanVolume
-    from .target import Progress
 
 _VERSION = 0x0100
 _BAND_BYTES = 1 << 29  # Long extents, and few bands to sum at umount.
 _MAX_BAND_SHIFT = 31
 _BUFFER_SIZE = 4096
-_SPARE_BLOCKS = 4  # The root, the backup, and one small file.
+_SPARE_BLOCKS = 3  # The backup, and one small file.
 
 
 def mkfs(
-    bdev: "Any",
+    bdev: "Device",
     label: str,
     block_size: "int | None",
     extent_checksums: bool,
@@ -39,43 +42,44 @@ def mkfs(
     band_size: "int | None",
     uuid: "bytes | None",
     progress: "Progress",
+    probe: bool,
 ) -> None:
     target = Target(bdev, partition)
     disk = target.disk
-    fields = _geometry(disk, block_size or disk.sector_size, band_size)
-    fields.update(
-        magic=superblock.MAGIC,
-        version=_VERSION,
-        state=superblock.CLEAN,
-        label=superblock.encode_label(label.encode()),
-        uuid=choose_uuid(disk, uuid),
-        caps=superblock.EXTENT_CHECKSUMS if extent_checksums else 0,
-        prealloc=7 if fields["shift"] < 12 else 3,
-    )
-    copy = _encode(fields)
-    cache = mounting.make_cache(disk, _BUFFER_SIZE, copy)
-    volume = mounting.make_volume(Blocks(cache, copy.shift, copy["blocks"]), Journal(disk), copy)
-    allocator = volume.allocator
-    needed = bitmap.reserved_runs(allocator, 0)[1][1] + adoption.size(volume) + _SPARE_BLOCKS
-    if needed + (1 << volume.blocks.down) - 1 > volume.blocks.count:
-        raise error(ENOSPC, "the device is too small for blocks of %d bytes" % volume.blocks.size)
+    new = _geometry(disk, block_size or disk.sector_size, band_size)
+    new.magic, new.version, new.state = MAGIC, _VERSION, CLEAN
+    new.label, new.uuid = encode_label(label.encode()), choose_uuid(disk, uuid)
+    new.capabilities = EXTENT_CHECKSUMS if extent_checksums else 0
+    new.prealloc = 7 if new.shift < 12 else 3
+    cache = make_cache(disk, _BUFFER_SIZE, None, 0, step_margin(new))
+    volume = make_volume(SealedBlocks(cache, new.shift, new.blocks), new, Journal(cache))
+    allocator, blocks = volume.allocator, volume.blocks
+    # The root comes right after the bitmap, and the journal after the root.
+    after_root = bitmap.reserved_runs(allocator, 0)[1][1] + 1
+    layout = adoption.Layout(volume, after_root, new.blocks << new.shift >= SPREAD_FROM_BYTES)
+    if layout.number + layout.length + _SPARE_BLOCKS > new.blocks:
+        raise error(ENOSPC, "the device is too small for blocks of %d bytes" % blocks.size)
+    if probe:
+        check_capacity(bdev)
 
-    target.wipe()
-    allocator.free = volume.blocks.count - write_bitmaps(allocator, 0, progress)
-    allocator.touched = 0
-    root = creation.make_node(volume, DIRECTORY)
-    creation.fill(root, b"", root.number)
-    fields["root"] = root.number
+    target.wipe(blocks.sector(new.primary))
+    allocator.free = new.blocks - write_bitmaps(allocator, 0, progress)
+    allocator.outline.add(0, bitmap.stored_chunks(allocator), BARE)
+    root = make_node(volume, DIRECTORY)
+    fill(root, b"", root.number)
     volume.journal.work.clear()
-    fields["journal"] = adoption.create(volume)
+    adoption.write_file(volume, layout)
+    adoption.switch_to(volume, layout)
+    # Files begin after the journal, and so not in the root's flash page.
+    allocator.cursor = layout.number + layout.length
     cache.drain()
-    fields.update(bitmap_sum=bitmap.settle(allocator), free=allocator.free)
-    fields["next_free"] = allocator.cursor
-    _publish(volume, _encode(fields))
-    target.finish(superblock.PARTITION_TYPES, volume.uuid)
+    new.root, new.free, new.next_free = root.number, allocator.free, allocator.cursor
+    new.bitmap_sum = bitmap.bitmap_checksum(allocator)
+    _publish(volume)
+    target.finish(PARTITION_TYPES, volume.uuid)
 
 
-def _geometry(disk: "Disk", block_size: int, band_size: "int | None") -> "dict[str, Any]":
+def _geometry(disk: "Disk", block_size: int, band_size: "int | None") -> Superblock:
     shift = log2(block_size)
     if block_size != 1 << shift or not 8 <= shift <= 16:
         raise error(EINVAL, "the block size must be a power of two from 256 to 65536")
@@ -90,14 +94,10 @@ def _geometry(disk: "Disk", block_size: int, band_size: "int | None") -> "dict[s
     primary = max(disk.sector_size >> shift, 1)
     if primary + 1 + (1 << band_shift >> shift + 3) + _SPARE_BLOCKS > count:
         raise error(ENOSPC, "the device is too small for this block size and band size")
-    return {
-        "shift": shift,
-        "band_shift": band_shift,
-        "blocks": count,
-        "primary": primary,
-        "backup": min(1 << band_shift, count) - 1,
-        "bitmap": primary + 1,
-    }
+    new = Superblock(primary << shift, bytes(HEAD_SIZE))
+    new.shift, new.band_shift, new.blocks = shift, band_shift, count
+    new.primary, new.backup, new.bitmap = primary, min(1 << band_shift, count) - 1, primary + 1
+    return new
 
 
 def usable_blocks(count: int, shift: int, band_shift: int) -> int:
@@ -106,21 +106,14 @@ def usable_blocks(count: int, shift: int, band_shift: int) -> int:
     return count - last if last < count and last <= 1 << band_shift >> shift + 3 else count
 
 
-def _encode(fields: "dict[str, Any]") -> superblock.Copy:
-    head = bytearray(superblock.HEAD_SIZE)
-    for name, value in fields.items():
-        layout, at = superblock.FIELDS[name]
-        pack_into(layout, head, at, value)
-    return superblock.Copy(fields["primary"] << fields["shift"], bytes(head))
-
-
 def write_bitmaps(allocator: "Allocator", first_band: int, progress: "Progress") -> int:
     """Start the bands from block `first_band` on afresh; return how many blocks they reserve."""
     blocks = allocator.blocks
     zeros = zero_buffer(blocks.sector_size)
     total = -((first_band - blocks.count) // allocator.band_size)
     reserved = 0
-    for done, band in enumerate(bitmap.bands(allocator, first_band)):
+    for done in range(total):
+        band = first_band + done * allocator.band_size
         start = band or allocator.bitmap
         end = start + bitmap.band_bitmap_blocks(allocator, band)
         first = blocks.sector(start, 0)
@@ -130,28 +123,30 @@ def write_bitmaps(allocator: "Allocator", first_band: int, progress: "Progress")
         reserved += sum(end - start for start, end in bitmap.reserved_runs(allocator, band))
         if progress:
             progress(done + 1, total)
-    for chunk, content in bitmap.virgin_chunks(allocator, first_band >> allocator.chunk_shift):
+    first_chunk = first_band >> allocator.chunk_shift
+    for chunk, content in bitmap.bare_chunks(allocator, first_chunk, allocator.chunks):
         blocks.cache.begin(1)
         sector = allocator.sector(chunk << allocator.chunk_shift)
-        blocks.cache.change(sector, not blocks.down)[blocks.at : blocks.at + len(content)] = content
+        view = blocks.cache.change(sector, STORED if blocks.down else FRESH)
+        copy(view, blocks.at, content, 0, len(content))
     return reserved
 
 
-def _publish(volume: "LeanVolume", copy: superblock.Copy) -> None:
-    """Write an empty commit, which spares the first umount a scan, then the superblocks."""
-    blocks = volume.blocks
-    cache = volume.cache
+def _publish(volume: "LeanVolume") -> None:
+    """Write an empty commit to each slot, for the allocator's sake, then the superblocks."""
+    blocks, cache, new = volume.blocks, volume.cache, volume.superblock
     total = bytearray(4)
-    checksum(total, 0, copy.head + bytes(256 - len(copy.head)), 4, 256)
-    value = int.from_bytes(total, "little")  # Zeros, in 256s, leave the sum as it is.
-    recovery.bind(volume.journal, volume.uuid, value, value)
+    checksum(total, 0, new.encode() + bytes(256 - HEAD_SIZE), MAGIC_AT, 256)
+    new.checksum = int.from_bytes(total, "little")  # Zeros, in 256s, leave the sum as it is.
+    volume.journal.bind(new.uuid, new.checksum, new.checksum)
     volume.use_journal()
-    cache.changed = True
-    cache.drain()
+    for _ in range(2):
+        cache.changed = True
+        cache.commit()
+    if volume.balance_journal:
+        volume.balance_journal(volume)
     cache.journal = None
-    if volume.summed:
-        load("lean.files.checksummed").balance_journal(volume)
-    for block in reversed(copy.places):
+    for block in (new.backup, new.primary):
         blocks.clear(block)
-        blocks.put("%ds" % len(copy.head), block, 0, bytes(total) + copy.head[4:])
+        copy(blocks.change(block), blocks.at, new.encode(), 0, HEAD_SIZE)
         cache.drain()

@@ -1,44 +1,37 @@
-"""What to do with a volume that is not LEAN 1.x."""
+"""What a mount does when there is no superblock of LEAN 1.x in the usual place."""
 
 from ...errors import EINVAL, EIO, error
-from ...platform.runtime import const, load
-from ...storage.partition import no_volume, read_if_sound
-from ..superblock import HEAD_SIZE, MAGIC, Copy
-from .identify import foreign_name
+from ...platform.runtime import const
+from ..seals import MAGIC_AT
+from ..superblock import HEAD_SIZE, MAGIC
+from .copies import SEARCH_END, AnySuperblock, find_copies, pieces
+from .identify import foreign_name, no_volume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ...storage.disk import Disk
-    from ...volume.volume import Volume
+    from ..superblock import Superblock
 
 _OLDER = (2, 6, 7, 8)
-_SEARCH_SECTORS = 33
 
 
-def unverified_copy(disk: "Disk") -> "Copy | None":
-    """A superblock by its magic number alone: of a layout that we do not know, or damaged."""
-    buf = bytearray(disk.sector_size)
-    if not foreign_name(disk):
-        for sector in range(min(_SEARCH_SECTORS, disk.sectors)):
-            if read_if_sound(disk, sector, buf):
-                for at in range(0, len(buf), 512):
-                    if buf.startswith(MAGIC, at + 4):
-                        return Copy(sector * len(buf) + at, bytes(buf[at : at + HEAD_SIZE]))
-    return None
+def find_superblock(disk: "Disk", selected: bool, whole: bool) -> "Superblock":
+    """Return one of a version that is known, or raise an error that says what is there.
+
+    `selected` is False if the disk has a table with no partition of LEAN's type.
+    """
+    # Another format, made over ours, may have missed a superblock.
+    if selected and not foreign_name(disk):
+        for found in find_copies(disk):
+            _require_known(found)
+            return found
+        for offset, piece in pieces(disk, 0, SEARCH_END):
+            if piece.startswith(MAGIC, MAGIC_AT):
+                _require_known(AnySuperblock(offset, piece[:HEAD_SIZE]))
+                raise error(EIO, "the superblock and its backup are both damaged")
+    raise no_volume(disk, "LEAN", whole)
 
 
-def open_other(disk: "Disk", verified: "Copy | None", buffer_size: int) -> "Volume":
-    copy = verified or unverified_copy(disk)
-    if not copy:
-        raise no_volume(disk, "LEAN")
-    version = copy["version"]
-    name = "LEAN %d.%d" % (version >> 8, version & 0xFF)
-    if not verified and (version >> 8 == 1 or version in _OLDER):
-        raise error(EIO, "the superblock and its backup are both damaged")
-    if version not in _OLDER:
-        raise error(EINVAL, "unknown version: " + name)
-    try:
-        legacy = load("legacy")
-    except ImportError:
-        raise error(EINVAL, name + " needs the package lean_mpy.legacy")
-    return legacy.open_volume(disk, copy, buffer_size)
+def _require_known(found: "Superblock") -> None:
+    if found.version >> 8 != 1 and found.version not in _OLDER:
+        raise error(EINVAL, "unknown version: LEAN %d.%d" % divmod(found.version, 256))

@@ -6,7 +6,7 @@ from lean_mpy.fsck.report import Report
 from lean_mpy.fsck.survey import survey
 from lean_mpy.fsck.tree import Tree
 from lean_mpy.lean import superblock
-from lean_mpy.lean.space import bitmap
+from lean_mpy.lean.space.runs import runs
 from lean_mpy.lean.volume import LeanVolume
 from lean_mpy.volume.node import FILE
 
@@ -31,15 +31,15 @@ def facts(fs: Any) -> dict[str, Any]:
         "used": (blocks - free) * block_size,
     }
     if isinstance(volume, LeanVolume):
-        copy = superblock.current(volume)
-        overlay = volume.starter and volume.starter.overlay
+        copy = volume.superblock
+        pending = volume.recovery and volume.recovery.pending
         found |= {
             "band_blocks": volume.allocator.band_size,
             "extent_checksums": volume.summed,
-            "clean": bool(copy["state"] & superblock.CLEAN),
-            "errors": bool(copy["state"] & superblock.ERROR),
-            "journal": "pending" if overlay else "retired" if volume.journal.first else "none",
-            "pending_sectors": len(overlay.copies) if overlay else 0,
+            "clean": bool(copy.state & superblock.CLEAN),
+            "errors": bool(copy.state & superblock.ERROR),
+            "journal": "pending" if pending else "retired" if volume.journal.first else "none",
+            "pending_sectors": len(volume.cache.pending),
         }
     return found
 
@@ -54,8 +54,8 @@ def use_map(fs: Any) -> dict[str, Any]:
     used = []
     for low in range(0, count, step):
         high = min(low + step, count)
-        runs = bitmap.runs(volume.allocator, low, high, 1)
-        used.append(sum(end - start for start, end in runs) / (high - low))
+        taken = runs(volume.allocator, low, high, 1)
+        used.append(sum(end - start for start, end in taken) / (high - low))
     split: set[int] = set()
     files = fragmented = 0
     for number, kind in Tree(volume, Report(False), 1).files():

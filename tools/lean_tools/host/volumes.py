@@ -3,27 +3,29 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 from lean_mpy import LeanVfs
 from lean_mpy.errors import EINVAL, EIO, ENODEV, NoVolume
 from lean_mpy.ext2 import Ext2Vfs
+from lean_mpy.fsck import check
 from lean_mpy.lany import LanyVfs
-from lean_mpy.lean.whole.identify import describe
+from lean_mpy.lean.whole import resize as growth
+from lean_mpy.lean.whole.identify import BLANK, UNKNOWN, describe
 from lean_mpy.platform.clock import Clock
 from lean_mpy.storage.capacity import check_capacity as check_capacity
-from lean_mpy.storage.partition import list_partitions, open_disk, select
-from lean_mpy.vfs.filesystem import Vfs
+from lean_mpy.storage.disk import Disk
+from lean_mpy.storage.partition import list_partitions, select
+from lean_mpy.vfs.extended import Vfs
 
 from ..problems import Problem
 from ..terminal import complain, human
 from . import signatures
 from .devices import CutOff, Device, ReadOnly, connect
-from .resize import resize as resize
 
 FORMATS: dict[str, type[Vfs]] = {"lean": LeanVfs, "ext2": Ext2Vfs, "lany": LanyVfs}
 SECTOR_SIZES = (512, 4096, 2048, 1024)  # The likeliest first.
-_BLANK, _UNKNOWN = "blank sectors", "unknown data"  # As `describe` says them.
+
 _BUFFER_SIZE = 65536
 _FEWEST_SECTORS = 4
 _LARGER_THAN_ANY_CARD = 1 << 47
@@ -44,7 +46,7 @@ def _evidence(device: Device, sector_size: int) -> int:
     if device.size < sector_size * _FEWEST_SECTORS:
         return -1
     try:
-        table = list_partitions(open_disk(device))
+        table = list_partitions(Disk(device))
     except OSError:
         return -1  # A GPT can be read with one size only.
     if not table:
@@ -58,7 +60,7 @@ def _evidence(device: Device, sector_size: int) -> int:
 def _table(device: Device) -> list[Any]:
     """A damaged one counts as none."""
     try:
-        return list_partitions(open_disk(device))
+        return list_partitions(Disk(device))
     except OSError:
         return []
 
@@ -80,10 +82,10 @@ def _is_known(device: Device, partition: int) -> bool:
 
 
 def _disk(device: Device, partition: int | None) -> Any:
-    disk = open_disk(device)
+    disk = Disk(device)
     if partition:
         try:
-            select(disk, partition, (), "")
+            select(disk, partition, ())
         except OSError as fault:
             if fault.errno != ENODEV or not _table(device):
                 raise
@@ -104,7 +106,7 @@ def named_contents(device: Device, partition: int | None = None) -> str:
     if device.size < device.sector_size * _FEWEST_SECTORS:
         return ""
     found = describe(_disk(device, partition))
-    if found in (_BLANK, _UNKNOWN):
+    if found in (BLANK, UNKNOWN):
         return signatures.name(device, span(device, partition))
     return found
 
@@ -187,12 +189,25 @@ def opened(path: str, partition: int | None, writable: bool = False) -> Iterator
         raise Problem(f"{path} is damaged, so something may be missing: run `leanfs fsck` on it")
 
 
+def resize(device: Device, partition: int | None, size: int | None) -> tuple[int, int]:
+    """Return the size in bytes before and after. An image is first extended to `size`."""
+    if check(device, partition=partition):
+        raise Problem("the volume has faults: run `leanfs fsck --repair` first")
+    if size is not None:
+        if size < device.size:
+            raise Problem("a volume can only grow")
+        if not growth.is_last(device, partition):
+            raise Problem("another partition follows, so a larger image would not help")
+        device.set_size(size)
+    return growth.resize(device, partition)
+
+
 def volume_of(fs: Vfs) -> Any:
     return fs._guard.volume
 
 
 def device_of(fs: Vfs) -> Device:
-    return fs._bdev
+    return cast(Device, fs._bdev)
 
 
 def format_of(fs: Vfs) -> str:
