@@ -4,7 +4,7 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_mpy.fsck import check
-from lean_mpy.lean.journal import recovery
+from lean_mpy.lean.journal import commits
 from lean_mpy.storage.disk import Disk
 from lean_tools.sim.faults import Noise
 from support import judge, sweep, workloads
@@ -158,7 +158,7 @@ def test_a_half_made_volume_never_mounts(partition, survives):
 
 
 def test_the_sweep_fails_without_the_commit_checksum(monkeypatch):
-    monkeypatch.setattr(recovery.Commit, "is_whole", lambda *_: True)
+    monkeypatch.setattr(commits, "digest", lambda *_: None)
     assert run("default", [], workloads.rewrites()[:6], kinds=("garbage",))[1]
 
 
@@ -175,7 +175,7 @@ def test_the_sweep_fails_without_a_sync(which, monkeypatch):
     card = sweep.Card(512 << 10)
     LeanVfs.mkfs(card)
     journal = Oracle(card).journal
-    slots = range(journal, journal + 34)
+    slots = range(journal, journal + 64)
     setup = [("mkdir", "/started")]
 
     def mount_then_sabotage(device):

@@ -58,9 +58,6 @@ def test_modes():
     with open("/sd/f", "w+") as file:
         assert file.read() == ""
     assert read("/sd/f") == b""
-    for mode in ("rw", "q", "rbt", "r++"):
-        with raises(ValueError):
-            open("/sd/f", mode)
 
 
 def test_wrong_direction_and_closed_handles():

@@ -11,7 +11,7 @@ import micropython
 from harness import EBUSY, EIO, ENODEV, assert_sound, fresh, mount, raises, read, write
 
 from lean_mpy import LeanVfs
-from lean_mpy.lean.names.entries import encode_entry
+from lean_mpy.lean.names.directory import encode_entry
 from lean_mpy.platform import kernels, kernels_bytecode, kernels_viper
 from lean_ports import crc_bytecode, crc_viper
 from lean_ports.sdspi import SDCard
@@ -21,7 +21,7 @@ from support.workloads import blob
 
 
 def test_kernels_match_their_twins():
-    assert kernels.NATIVE
+    assert kernels.twin is kernels_viper
     noise = Noise(1)
     for _ in range(150):
         data = noise.garbage(300) if noise.below(4) else bytes((0xFF,)) * 300

@@ -33,6 +33,7 @@ class Node:
     def settle(self):
         self.floor = len(self.data)  # After a cut, at least this much of the data.
         self.old = None  # Or, in a rewrite, exactly this instead.
+        self.rewriters = []  # The handles that began it, or have written to it.
         self.wild = ()  # Ranges being overwritten.
         self.optional = False  # Made, but never flushed.
 
@@ -80,19 +81,28 @@ class Model:
         require(node or mode[0] != "r", ENOENT)
         require(not node or mode[0] != "x", EEXIST)
         require(not node or node.kind == FILE, EISDIR)
-        new = not node
         if not node:
             node = self.add(path, Node(FILE))
             node.optional = True
-        elif mode[0] == "w" and node.data:
+        elif mode[0] == "w":
             if node.old is None:
                 self.settle(node)
                 node.old = node.data if self.transactional else None
             node.data, node.floor, node.wild = b"", 0, ()
         rights = "rw" if "+" in mode else "r" if mode[0] == "r" else "w"
         position = len(node.data) if mode[0] == "a" else 0
-        # Node, rights, position, whether it is dead, whether it has changes to flush.
-        self.handles[key] = [node, rights + mode[0].upper(), position, False, mode[0] == "w" or new]
+        # Node, rights, position, and whether it is dead.
+        self.handles[key] = [node, rights + mode[0].upper(), position, False]
+        if mode[0] == "w":
+            self.changed(self.handles[key])
+
+    def changed(self, handle):
+        if handle[0].old is not None:
+            handle[0].rewriters.append(handle)
+
+    def ends_rewrite(self, handle):
+        """A bystander's flush or close leaves another's rewrite open."""
+        return handle[0].old is None or any(handle is other for other in handle[0].rewriters)
 
     def write(self, key, data):
         handle = self.handle(key, "w")
@@ -103,7 +113,8 @@ class Model:
                 node.wild += ((at, at + len(data)),)
             head = node.data[:at] + bytes(max(at - len(node.data), 0))
             node.data = head + data + node.data[at + len(data) :]
-            handle[2], handle[4] = at + len(data), True
+            handle[2] = at + len(data)
+            self.changed(handle)
         return len(data)
 
     def read(self, key, count):
@@ -125,28 +136,30 @@ class Model:
         return size
 
     def reserve(self, key, size):
-        self.handle(key, "w")[4] = True
+        self.changed(self.handle(key, "w"))
 
     def flush(self, key):
         handle = self.handle(key)
-        if "w" in handle[1]:
+        if "w" in handle[1] and self.ends_rewrite(handle):
             self.settle(handle[0])
-            handle[4] = False
 
     def close(self, key):
-        node, rights, _, dead, changed = self.handles.pop(key)
-        if "w" in rights and node.links and not dead and (changed or node.old is None):
+        node, rights, _, dead = handle = self.handles.pop(key)
+        require(dead != "with its writes", ENOSPC)
+        if "w" in rights and node.links and not dead and self.ends_rewrite(handle):
             self.settle(node)
 
     def out_of_space(self, key):
         """A rewrite with no room beside the old content is given up."""
         node = self.handles[key][0]
-        self.handles[key][4] = True
-        if node.old is not None:
+        self.changed(self.handles[key])
+        if node.old:
+            for handle in self.handles.values():
+                if handle[0] is node and "w" in handle[1] and not handle[3]:
+                    lost = node.data and self.ends_rewrite(handle)
+                    handle[3] = "with its writes" if lost else True
             node.data = node.old
             node.settle()
-            for handle in self.handles.values():
-                handle[3] = handle[3] or (handle[0] is node and "w" in handle[1])
 
     def mkdir(self, path):
         self.add(path, Node(DIRECTORY))
@@ -357,7 +370,7 @@ class Driver:
         except OSError as fault:
             outcome = ("errno", fault.errno)
         model.on_settle = lambda: self.states.extend(self._published())
-        if outcome == ("errno", ENOSPC):
+        if outcome == ("errno", ENOSPC) and name != "close":
             if isinstance(args[0], int) and name != "open":
                 model.out_of_space(args[0])
             elif name in ("setxattr", "removexattr", "link"):

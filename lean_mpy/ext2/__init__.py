@@ -3,15 +3,14 @@
 It has no journal. Writes are ordered so that `e2fsck -p` can repair what a power cut leaves.
 """
 
-from ..platform.runtime import const, load
-from ..vfs.filesystem import Vfs
+from ..platform.runtime import BorrowedCode, const
+from ..vfs.extended import Vfs
 from .volume import Ext2Volume, open_volume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
-    from ..lean.whole.target import Progress
+    from ..platform.protocols import Device, Progress
+    from ..volume.volume import Volume
 
 __all__ = ("Ext2Vfs",)
 
@@ -19,7 +18,7 @@ __all__ = ("Ext2Vfs",)
 class Ext2Vfs(Vfs):
     @staticmethod
     def mkfs(
-        bdev: "Any",
+        bdev: "Device",
         *,
         label: str = "",
         block_size: "int | None" = None,
@@ -27,7 +26,10 @@ class Ext2Vfs(Vfs):
         uuid: "bytes | None" = None,
         progress: "Progress" = None,
     ) -> None:
-        load("ext2.mkfs").mkfs(bdev, label, block_size, partition, uuid, progress)
+        with BorrowedCode():
+            from .mkfs import mkfs
 
-    def _open_volume(self) -> Ext2Volume:
-        return open_volume(self._bdev, self._partition, self._buffer_size, self._readonly)
+            mkfs(bdev, label, block_size, partition, uuid, progress)
+
+    def _open_volume(self, old: "Volume | None") -> Ext2Volume:
+        return open_volume(self._bdev, self._partition, self._buffer_size, self._readonly, old)

@@ -7,7 +7,7 @@ from ..volume.node import Node
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..storage.unjournaled import OrderedBlocks
+    from ..storage.unjournaled import UnjournaledBlocks
     from .volume import Ext2Volume
 
 POINTERS = const(40)  # In the inode.
@@ -18,7 +18,7 @@ _LONGEST_RUN = const(128)
 
 class BlockMap(Node):
     volume: "Ext2Volume"
-    blocks: "OrderedBlocks"
+    blocks: "UnjournaledBlocks"
     home: int
     at: int
     sectors: int  # Of 512 bytes, indirect blocks included.

@@ -10,7 +10,7 @@ from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..storage.unjournaled import OrderedBlocks
+    from ..storage.unjournaled import UnjournaledBlocks
     from .superblock import Superblock
 
 # A descriptor: block bitmap, inode bitmap, inode table, free blocks, free inodes, directories.
@@ -74,7 +74,9 @@ class Bitmaps:
 
 
 class Groups:
-    def __init__(self, blocks: "OrderedBlocks", superblock: "Superblock", inode_size: int) -> None:
+    def __init__(
+        self, blocks: "UnjournaledBlocks", superblock: "Superblock", inode_size: int
+    ) -> None:
         first = superblock["first_block"]
         self.blocks = blocks
         self.table = max(first, int(blocks.shift == 10)) + 1

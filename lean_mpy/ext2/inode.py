@@ -10,7 +10,7 @@ from .blockmap import POINTER_BYTES, POINTERS, BlockMap
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..platform.runtime import Buffer
+    from ..platform.protocols import Buffer, Bytes
     from .volume import Ext2Volume
 
 MODE = const(0)
@@ -122,7 +122,7 @@ class Inode(BlockMap):
             return count
         return super().read(position, buf, count)
 
-    def write(self, position: int, buf: "Buffer", count: int) -> None:
+    def write(self, position: int, buf: "Bytes", count: int) -> None:
         """What is skipped stays a hole."""
         self._allocate(position, position + count)
         self.store(position, buf, count)

@@ -7,8 +7,8 @@ from ..lean.whole.target import Target, choose_uuid, write_zeros, zero_buffer
 from ..platform.kernels import flip_bits
 from ..platform.runtime import const
 from ..storage.blocks import log2
-from ..storage.partition import make_cache
-from ..storage.unjournaled import OrderedBlocks
+from ..storage.cache import make_cache
+from ..storage.unjournaled import UnjournaledBlocks
 from ..volume.node import DIRECTORY
 from . import namespace
 from . import superblock as sb
@@ -18,9 +18,7 @@ from .volume import FIRST_INODE, ROOT, Ext2Volume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
-    from ..lean.whole.target import Progress
+    from ..platform.protocols import Device, Progress
 
 _INODE_SIZE = const(256)  # Room for dates after 2038.
 _BYTES_PER_INODE = const(8192)
@@ -70,7 +68,7 @@ class _Plan:
 
 
 def mkfs(
-    bdev: "Any",
+    bdev: "Device",
     label: str,
     block_size: "int | None",
     partition: "int | str | None",
@@ -85,10 +83,13 @@ def mkfs(
         raise error(EINVAL, "ext2 blocks are of 1024, 2048 or 4096 bytes, and at least a sector")
     shift = log2(block_size)
     plan = _Plan(size, shift)
-    fields = {"label": check_label(label.encode()), "uuid": choose_uuid(disk, uuid)}
+    fields: dict[str, int | bytes] = {
+        "label": check_label(label.encode()),
+        "uuid": choose_uuid(disk, uuid),
+    }
     target.wipe()
     cache = make_cache(disk, 4096)
-    blocks = OrderedBlocks(cache, shift, plan.count)
+    blocks = UnjournaledBlocks(cache, shift, plan.count)
     _write_groups(blocks, plan, progress)
     _describe(sb.Superblock(blocks), plan, fields)
     volume = Ext2Volume(cache, shift, plan.count)
@@ -103,7 +104,7 @@ def mkfs(
     target.finish(sb.PARTITION_TYPES, volume.uuid)
 
 
-def _write_groups(blocks: OrderedBlocks, plan: _Plan, progress: "Progress") -> None:
+def _write_groups(blocks: UnjournaledBlocks, plan: _Plan, progress: "Progress") -> None:
     zeros = zero_buffer(blocks.sector_size)
     for block in range(plan.first + 1, plan.first + 1 + plan.descriptors):
         blocks.start(block)
@@ -116,7 +117,7 @@ def _write_groups(blocks: OrderedBlocks, plan: _Plan, progress: "Progress") -> N
             bits = bytearray(blocks.size)
             flip_bits(bits, 0, used)
             flip_bits(bits, end, 8 * blocks.size)
-            blocks.cache.transfer(bitmaps + i << blocks.up, bits, True)
+            blocks.cache.write_direct(bitmaps + i << blocks.up, bits)
         free = [end - used for used, end in spans]
         descriptor = pack(DESCRIPTOR, bitmaps, bitmaps + 1, bitmaps + 2, free[0], free[1], 0)
         blocks.store(plan.first + 1, group * DESCRIPTOR_SIZE, descriptor)
@@ -124,7 +125,7 @@ def _write_groups(blocks: OrderedBlocks, plan: _Plan, progress: "Progress") -> N
             progress(group + 1, plan.groups)
 
 
-def _describe(superblock: sb.Superblock, plan: _Plan, fields: "dict[str, Any]") -> None:
+def _describe(superblock: sb.Superblock, plan: _Plan, fields: "dict[str, int | bytes]") -> None:
     shift = superblock.blocks.shift - 10
     fields.update(inodes=plan.groups * plan.inodes, blocks=plan.count, first_block=plan.first)
     fields.update(shift=shift, fragment_shift=shift, group_inodes=plan.inodes)
@@ -136,7 +137,7 @@ def _describe(superblock: sb.Superblock, plan: _Plan, fields: "dict[str, Any]") 
         superblock[name] = value
 
 
-def _write_backups(blocks: OrderedBlocks, plan: _Plan) -> None:
+def _write_backups(blocks: UnjournaledBlocks, plan: _Plan) -> None:
     for group in range(1, plan.groups):
         if plan.copies(group):
             start = plan.start(group)
@@ -146,5 +147,5 @@ def _write_backups(blocks: OrderedBlocks, plan: _Plan) -> None:
                 blocks.set_field(sb.FIELDS[name][0], start, sb.FIELDS[name][1], value)
             for i in range(1, 1 + plan.descriptors):
                 table = blocks.fetch(plan.first + i, 0, blocks.size)
-                blocks.cache.transfer(start + i << blocks.up, table, True)
+                blocks.cache.write_direct(start + i << blocks.up, table)
     blocks.cache.commit()

@@ -6,9 +6,9 @@ from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Literal, overload
 
-    from ..storage.unjournaled import OrderedBlocks
+    from ..storage.unjournaled import UnjournaledBlocks
 
 OFFSET = const(1024)
 MAGIC = const(0xEF53)
@@ -73,7 +73,7 @@ def feature_names(bits: int, names: str) -> str:
 
 
 class Superblock:
-    def __init__(self, blocks: "OrderedBlocks") -> None:
+    def __init__(self, blocks: "UnjournaledBlocks") -> None:
         self.blocks = blocks
 
     def watch(self) -> None:
@@ -92,10 +92,18 @@ class Superblock:
         cache.commit()
         self.watch()
 
-    def __getitem__(self, name: str) -> "Any":
+    if TYPE_CHECKING:
+
+        @overload
+        def __getitem__(self, name: Literal["uuid", "label"]) -> bytes: ...  # type: ignore
+
+        @overload
+        def __getitem__(self, name: str) -> int: ...
+
+    def __getitem__(self, name: str) -> "int | bytes":
         layout, at = FIELDS[name]
         return unpack(layout, self.blocks.fetch(0, OFFSET + at, calcsize(layout)))[0]
 
-    def __setitem__(self, name: str, value: "Any") -> None:
+    def __setitem__(self, name: str, value: "int | bytes") -> None:
         layout, at = FIELDS[name]
         self.blocks.store(0, OFFSET + at, pack(layout, value))

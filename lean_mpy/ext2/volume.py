@@ -1,9 +1,11 @@
 """A mounted ext2 volume."""
 
 from ..errors import EINVAL, error
-from ..platform.runtime import const
-from ..storage import partition
-from ..storage.unjournaled import OrderedBlocks
+from ..platform.runtime import BorrowedCode, const
+from ..storage.cache import make_cache
+from ..storage.disk import Disk
+from ..storage.partition import is_boot_record, select
+from ..storage.unjournaled import UnjournaledBlocks
 from ..volume.volume import Volume
 from . import directory as entries
 from . import namespace
@@ -14,9 +16,10 @@ from .inode import LINKS, OLD_SIZE, Inode
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
+    from ..platform.protocols import Device
     from ..storage.cache import Cache
+    from ..volume.metadata import Metadata
+    from ..volume.node import Node
     from ..volume.volume import Entry
 
 ROOT = const(2)
@@ -25,24 +28,26 @@ _SMALL_FILE = (1 << 31) - 1
 
 
 def open_volume(
-    bdev: "Any", number: "int | None", buffer_size: int, readonly: bool
+    bdev: "Device", number: "int | None", buffer_size: int, readonly: bool, old: "Volume | None"
 ) -> "Ext2Volume":
-    disk = partition.open_disk(bdev)
-    partition.select(disk, number, sb.PARTITION_TYPES, "ext2")
-    cache = partition.make_cache(disk, buffer_size)
-    probe = OrderedBlocks(cache, 12, 0)
+    disk = Disk(bdev)
+    selected = select(disk, number, sb.PARTITION_TYPES)
+    cache = make_cache(disk, buffer_size, old and old.cache)
+    probe = UnjournaledBlocks(cache, 12, 0)
     found = sb.Superblock(probe)
-    if disk.sectors * disk.sector_size < 4096 or found["magic"] != sb.MAGIC:
-        raise partition.no_volume(disk, "ext2")
-    if partition.fat_name(bytearray(probe.fetch(0, 0, 512))):
-        raise partition.no_volume(disk, "ext2")
+    marked = selected and disk.sectors * disk.sector_size >= 4096 and found["magic"] == sb.MAGIC
+    if not marked or is_boot_record(bytearray(probe.fetch(0, 0, 512))):
+        with BorrowedCode():
+            from ..lean.whole.identify import no_volume
+
+            raise no_volume(disk, "ext2", number is None)
     if found["revision"] > 1 or found["shift"] > 2:
         raise error(EINVAL, "ext2 is supported up to revision 1, with blocks of up to 4 KiB")
     if unknown := found["incompatible"] & ~sb.FILE_TYPES:
         names = sb.feature_names(unknown, sb.INCOMPATIBLE)
         raise error(EINVAL, "not plain ext2 (ext3 or ext4?): it has the features " + names)
     volume = Ext2Volume(cache, found["shift"] + 10, found["blocks"])
-    volume.readonly = partition.readonly_reason(disk, readonly)
+    volume.readonly = disk.refusal(readonly)
     if unknown := found["read_only"] & ~(sb.SPARSE_SUPER | sb.LARGE_FILE):
         volume.readonly = "read-only because of " + sb.feature_names(unknown, sb.READ_ONLY)
     volume.superblock.watch()
@@ -51,8 +56,7 @@ def open_volume(
 
 class Ext2Volume(Volume):
     format = "ext2"
-    extras = "ext2.metadata"
-    blocks: OrderedBlocks
+    blocks: UnjournaledBlocks
     create = staticmethod(namespace.create)  # type: ignore
     unlink = staticmethod(namespace.unlink)  # type: ignore
     rename = staticmethod(namespace.rename)  # type: ignore
@@ -62,7 +66,7 @@ class Ext2Volume(Volume):
         def node(self, number: int) -> Inode: ...
 
     def __init__(self, cache: "Cache", shift: int, count: int) -> None:
-        blocks = OrderedBlocks(cache, shift, count)
+        blocks = UnjournaledBlocks(cache, shift, count)
         found = self.superblock = sb.Superblock(blocks)
         super().__init__(blocks, ROOT, found["uuid"])
         inode_size = found["inode_size"] if found["revision"] else OLD_SIZE
@@ -93,15 +97,21 @@ class Ext2Volume(Volume):
             self.started = True
             mounts = self.superblock["mounts"] + 1 & 0xFFFF
             self.superblock.update(state=self.state & ~sb.CLEAN, mounts=mounts)
+        self._record_damage()
 
     def allow_size(self, size: int) -> None:
         if size > _SMALL_FILE and not self.superblock["read_only"] & sb.LARGE_FILE:
             self.superblock.update(read_only=self.superblock["read_only"] | sb.LARGE_FILE)
 
-    def opened(self, node: "Any", mode: str) -> None:
+    def metadata(self) -> "Metadata":
+        from .metadata import Ext2Metadata
+
+        return Ext2Metadata(self)
+
+    def opened(self, node: "Node", appending: bool, rewriting: bool) -> None:
         if not self.state & sb.CLEAN:
             node.shrink(node.size)  # A cut may have left it blocks and bytes beyond its end.
-        super().opened(node, mode)
+        super().opened(node, appending, rewriting)
 
     def sync(self) -> None:
         """An inode's new size must not overtake the data, nor the pointers to it."""
@@ -109,13 +119,14 @@ class Ext2Volume(Volume):
             self.cache.commit()
         super().sync()
 
-    def record_damage(self) -> None:
+    def _record_damage(self) -> None:
         if self.blocks.damaged and not self.readonly and not self.state & sb.ERROR:
             self.state |= sb.ERROR
             self.superblock.update(state=self.superblock["state"] | sb.ERROR)
 
     def unmount(self) -> None:
         """A volume that was not clean stays so, for e2fsck to see."""
+        self._record_damage()
         if self.started:
             blocks, inodes = self.groups.data.free, self.groups.inodes.free
             self.superblock.update(state=self.state, free_blocks=blocks, free_inodes=inodes)
@@ -133,11 +144,11 @@ class Ext2Volume(Volume):
         block, at = self.groups.place(number)
         return bool(self.blocks.field("<H", block, at + LINKS))
 
-    def lookup(self, directory: "Any", name: bytes) -> "Inode | None":
+    def lookup(self, directory: Inode, name: bytes) -> "Inode | None":  # type: ignore
         number = entries.find(directory, name)[1]
         return self.node(number) if number and self._in_use(number) else None
 
-    def next_entry(self, directory: "Any", position: int, moved: bool) -> "Entry | None":
+    def next_entry(self, directory: Inode, position: int, moved: bool) -> "Entry | None":  # type: ignore
         for at, length, number, name in entries.walk(directory, position):
             if at >= position and number > 0 and self._in_use(number):
                 node = self.try_load(number)

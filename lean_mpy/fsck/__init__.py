@@ -3,8 +3,9 @@
 from ..errors import ENODEV, EOPNOTSUPP, EROFS, error
 from ..lean import mounting
 from ..lean.volume import LeanVolume
-from ..platform.runtime import const, load
-from ..storage.partition import start_device
+from ..platform.runtime import const
+from ..storage.disk import start_device
+from . import table
 from .checker import Checker
 from .report import Finding, Report
 from .retrying import Retrying
@@ -43,14 +44,16 @@ def check(
         device.disk = volume.cache.disk
         if not isinstance(volume, LeanVolume):
             raise error(EOPNOTSUPP, "only LEAN 1.0 can be checked")
-        if repair and volume.readonly:
-            raise error(EROFS, volume.readonly)
+        if repair:
+            volume.readonly = volume.disk.refusal(False)  # A lost journal is no reason here.
+            if volume.readonly:
+                raise error(EROFS, volume.readonly)
         return Checker(volume, Report(repairing), memory, surface, progress)
 
     try:
         before, first = [], checker(False)
     except OSError as fault:
-        before = load("fsck.table").check(bdev, repair) if fault.errno == ENODEV else []
+        before = table.check(bdev, repair) if fault.errno == ENODEV else []
         if not before:
             raise
         if not repair:

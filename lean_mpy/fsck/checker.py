@@ -1,9 +1,9 @@
 """The order of the checks, and of the rounds of repair."""
 
 from ..errors import EIO
-from ..lean import superblock, unmounting
-from ..lean.files import freeing as shrink
+from ..lean import superblock
 from ..lean.files.extents import BLOCK_COUNT
+from ..lean.label import encode_label
 from ..lean.space import bitmap
 from ..platform.runtime import const
 from ..volume.node import DIRECTORY, FILE
@@ -33,14 +33,14 @@ class Checker:
         surface: bool,
         progress: "Callable[[int, int], object] | None",
     ) -> None:
-        assert volume.starter
+        assert volume.recovery
         self.volume = volume
-        self.starter = volume.starter
+        self.recovery = volume.recovery
         self.report = report
         self.tree = Tree(volume, report, max(memory // _BYTES_PER_RUN, 4))
         self.surface = surface
         self.progress = progress or (lambda done, total: None)
-        self.pending = self.starter.overlay is not None
+        self.pending = self.recovery.pending
 
     def inspect(self) -> "list[Finding]":
         self._check_superblock()
@@ -63,10 +63,7 @@ class Checker:
         for finding in found:
             if finding.kind not in ("leak", "lost"):  # These are often the echo of another fault.
                 report.keep(finding)
-        self.starter.recover()
-        self.starter.mark_mounted()
-        volume.starter = None
-        shrink.finish_all(volume)
+        self._start_writing()
         if found:
             self._check_superblock()
             if any(finding.kind == UNREADABLE_BITMAP for finding in found):
@@ -75,13 +72,26 @@ class Checker:
             bitmap.recount(volume.allocator)
             if not report.findings:
                 report.findings = found
-        unmounting.mark_clean(volume, superblock.ERROR)
+        volume.blocks.damaged = False
+        volume.superblock.state &= ~superblock.ERROR
+        volume.mark_clean()
         return report.findings
 
+    def _start_writing(self) -> None:
+        """Recover, but allocate nothing: the bitmap is not to be trusted yet."""
+        volume, recovery = self.volume, self.recovery
+        recovery.replay(volume)
+        volume.superblock.state &= ~superblock.CLEAN
+        superblock.store_superblock(volume)
+        volume.recovery = None
+        volume.finish_work()
+        volume.allocator.outline.clear()
+        volume.allocator.trusted = -1
+
     def mark_unsound(self) -> None:
+        self._start_writing()
         self.volume.blocks.damaged = True
-        self.volume.record_damage()
-        unmounting.mark_clean(self.volume, 0)
+        self.volume.mark_clean()
 
     def _repair_files(self) -> None:
         report = self.report
@@ -91,6 +101,8 @@ class Checker:
             count, distinct = report.count, len(report.findings)
             space = self._round(release_leaks)
             self.volume.allocator.free = space.free
+            self.volume.allocator.surveyed = True
+            self.volume.allocator.outline.clear()
             self.volume.allocator.note()
             release_leaks = False
             if space.clashes:
@@ -125,39 +137,47 @@ class Checker:
 
     def _check_superblock(self) -> None:
         volume, add = self.volume, self.report.add
-        copy = superblock.current(volume)
-        here = volume.standing
+        copy = volume.superblock
+        here = copy.offset >> copy.shift
         if not self.report.repairing:  # By then, recovery has seen to these.
-            twin = sum(copy.places) - here
-            buf = bytearray(volume.blocks.sector_size)
-            other = superblock.read_copy(volume.cache.disk, twin << copy.shift, buf)
+            twin = copy.twin()
+            other = superblock.read_superblock(volume.disk, twin << copy.shift)
             if not other or other.head != copy.head:
                 add("superblock", twin, b"", "this copy of the superblock is damaged or differs")
-            if copy["state"] & superblock.ERROR:
+            if copy.state & superblock.ERROR:
                 add("state", here, b"", "the volume is marked as having errors")
-            if self.starter.unexplained:
+            if self.recovery.unexplained:
                 add("state", here, b"", "it was not unmounted, and has no journal that says why")
-        if copy["primary"] > _LAST_PRIMARY:
-            add("position", copy["primary"], b"", "the superblock lies beyond block 32")
-        label = copy["label"].split(b"\0")[0]
+        if copy.primary > _LAST_PRIMARY:
+            add("position", copy.primary, b"", "the superblock lies beyond block 32")
+        label = copy.label.split(b"\0")[0]
         fit = as_utf8(label[:63])
         if fit != label and add("label", here, b"", "the label is not UTF-8 ending in NUL"):
-            superblock.update(volume, label=superblock.encode_label(fit))
-        for name in ("journal", "bad"):
-            number = copy[name]
-            if number and check_inode(volume, self.report, number, b"", FILE, True) != FILE:
-                if add(name + " inode", number, b"", "the %s inode is destroyed" % name):
-                    superblock.update(volume, **{name: 0})
+            copy.label = encode_label(fit)
+            superblock.store_superblock(volume)
+        if self._is_destroyed("journal", copy.journal):
+            copy.journal = 0
+            superblock.store_superblock(volume)
+        if self._is_destroyed("bad", copy.bad):
+            copy.bad = 0
+            superblock.store_superblock(volume)
+
+    def _is_destroyed(self, name: str, number: int) -> bool:
+        """Whether a system file is beyond repair, and is to be dropped."""
+        if not number or check_inode(self.volume, self.report, number, b"", FILE, True) == FILE:
+            return False
+        return self.report.add(name + " inode", number, b"", "the %s inode is destroyed" % name)
 
     def _check_counts(self, free: int) -> None:
         volume = self.volume
         allocator = volume.allocator
-        copy = superblock.current(volume)
-        stated = allocator.free if self.pending else copy["free"]
+        copy = volume.superblock
+        stated = allocator.free if self.pending else copy.free
         if stated != free:
             message = "the free count is %d, and the bitmap's %d" % (stated, free)
-            self.report.add("free count", volume.standing, b"", message)
+            self.report.add("free count", copy.primary, b"", message)
         if not allocator.changed:
-            allocator.summed, allocator.touched = 0, allocator.chunks
-            if bitmap.settle(allocator) != copy["bitmap_sum"]:
+            allocator.summed = 0
+            allocator.outline.clear()
+            if bitmap.bitmap_checksum(allocator) != copy.bitmap_sum:
                 self.report.add("bitmap", allocator.bitmap, b"", "the bitmap's checksum is wrong")

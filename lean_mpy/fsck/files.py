@@ -5,9 +5,9 @@ from ..lean.files import xattr
 from ..lean.files.extents import INODE_SIZE
 from ..lean.files.inode import ATTRIBUTES, FORK, INLINE_ATTRIBUTES, KIND_FORK, KIND_SHIFT, SIZE
 from ..platform.runtime import const
-from ..vfs.listing import decode_name
 from ..vfs.paths import MAX_TARGET
 from ..volume.node import FILE, SYMLINK
+from ..volume.place import decode_name
 from .survey import attempt, survey
 
 TYPE_CHECKING = const(False)

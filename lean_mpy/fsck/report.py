@@ -1,6 +1,6 @@
 """What the checker found."""
 
-from ..vfs.listing import decode_name
+from ..volume.place import decode_name
 
 
 class Finding:

@@ -3,15 +3,14 @@
 from ..errors import ENOSPC
 from ..lean import superblock
 from ..lean.files import creation
-from ..lean.files import draft as rewrite
-from ..lean.files import freeing as shrink
+from ..lean.files.draft import Draft
 from ..lean.files.inode import KIND_FORK, LINKS, Inode
-from ..lean.journal.commits import FREE
+from ..lean.journal.commits import FREE, TRIM
+from ..lean.names.directory import scan
 from ..lean.names.entries import make_room, set_entry
 from ..platform.runtime import const
-from ..storage.partition import read_if_sound
-from ..vfs.listing import decode_name
 from ..volume.node import DIRECTORY, FILE
+from ..volume.place import decode_name
 from .survey import attempt, survey
 from .tree import listed_parent
 
@@ -66,20 +65,20 @@ def resolve_clashes(space: "Space") -> None:
 
 def _relocate(volume: "LeanVolume", number: int) -> bool:
     """The old blocks are left to the next round, which frees those that nobody owns."""
-    old, new = volume.load(number), volume.load(number)
-    rewrite.start_draft(new)
+    old, file = volume.load(number), volume.load(number)
+    draft = Draft(file)
     try:
-        new.reserve(max(old.size, 1))
+        new = draft.spare = creation.make_node(volume, FILE, old.size, number)
     except OSError as fault:
         if fault.errno != ENOSPC or volume.cache.disk.failed:
             raise
         return False
     while (position := new.size) < old.size:
         count = min(_PIECE - (position + old.skew) % _PIECE, old.size - position)
-        old.read_end = -1  # No reading ahead, or a bad sector would take good ones with it.
         new.write(position, attempt(volume, old.read_bytes, position, count) or bytes(count), count)
-    shrink.unlist(volume, rewrite.publish(new))
-    shrink.trim_excess(new)
+    draft.publish()
+    volume.unlist(new.home, FREE)
+    volume.unlist(number, TRIM)
     return True
 
 
@@ -120,7 +119,7 @@ def adopt_lost(space: "Space") -> bool:
 
 
 def _unused_name(directory: Inode, name: bytes) -> bytes:
-    while directory.volume.find(directory, name) >= 0:
+    while scan(directory, name, 0, directory.size) >= 0:
         name += b"_"
     return name
 
@@ -130,7 +129,7 @@ def _lost_and_found(volume: "LeanVolume") -> Inode:
     name = b"lost+found"
     while (home := volume.lookup(root, name)) and home.kind != DIRECTORY:
         name += b"_"
-    return home or creation.create(root, name, DIRECTORY)
+    return home or volume.create(root, name, DIRECTORY)
 
 
 def scan_surface(
@@ -141,7 +140,7 @@ def scan_surface(
     disk = volume.cache.disk
     run, one = bytearray(_SURFACE_SECTORS * blocks.sector_size), bytearray(blocks.sector_size)
     sectors = blocks.sector(blocks.count - 1, blocks.size - 1) + 1
-    known = survey(volume, superblock.current(volume)["bad"], True)
+    known = survey(volume, volume.superblock.bad, True)
     bad = []
     for turn in range(-(-sectors // _SURFACE_SECTORS)):
         first = turn * _SURFACE_SECTORS
@@ -149,7 +148,7 @@ def scan_surface(
         piece = memoryview(run)[: count * blocks.sector_size]
         if not attempt(volume, lambda at, buf: disk.read(at, buf) or True, first, piece):
             for sector in range(first, first + count):
-                if not read_if_sound(disk, sector, one):
+                if not disk.read_if_sound(sector, one):
                     start = sector << blocks.down >> blocks.up
                     bad += [start + i for i in range(1 << blocks.down) if start + i not in bad]
         progress(first << blocks.down >> blocks.up)
@@ -163,7 +162,8 @@ def scan_surface(
                 new.append(block)
                 if allocator.skip(block, block + 1, 1) == block:
                     volume.cache.begin(1)
-                    allocator.take(block, 1)
+                    allocator.free -= 1
+                    allocator.flip(block, 1)
     try:
         if new:
             _list_bad(volume, new)
@@ -173,12 +173,13 @@ def scan_surface(
 
 
 def _list_bad(volume: "LeanVolume", bad: "list[int]") -> None:
-    number = superblock.current(volume)["bad"]
+    number = volume.superblock.bad
     if not number:
         number = creation.make_node(volume, FILE).number
         volume.cache.drain()
         volume.journal.work.remove(2 * number + FREE)
-        superblock.store(volume, bad=number)
+        volume.superblock.bad = number
+        superblock.store_superblock(volume, False)
     node = Inode(volume, number)  # Never a SummedInode: its blocks must not be touched.
     node.read_map()
     for block in bad:
@@ -186,7 +187,7 @@ def _list_bad(volume: "LeanVolume", bad: "list[int]") -> None:
         node.locate(node.block_count - 1)
         if block != node.run_start + node.run_count:
             if node.slot + 1 == node.slots():
-                node.add_table(volume.allocator.find(0, 1))
+                node.add_table(volume.allocator.find(1))
             node.add_extent(block)
         node.resize_last(1)
         node.size = (node.block_count - 1) << volume.blocks.shift

@@ -1,11 +1,12 @@
 """Holding the bitmap against what the files own."""
 
-from ..lean import superblock
 from ..lean.files.extents import INODE_SIZE
 from ..lean.files.inode import FORK, KIND_FORK, LINKS
 from ..lean.journal.commits import FREE
 from ..lean.space import bitmap
+from ..lean.space.runs import runs
 from ..platform.runtime import const
+from ..storage.cache import FRESH
 from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .claims import Claims
 from .survey import attempt, survey
@@ -33,7 +34,7 @@ def check_bitmap_reads(volume: "LeanVolume", report: "Report") -> bool:
         if not attempt(volume, volume.cache.read, sector):
             if report.add(UNREADABLE_BITMAP, block, b"", "the bitmap cannot be read from here"):
                 volume.cache.begin(1)
-                volume.cache.change(sector, True)
+                volume.cache.change(sector, FRESH)
     return report.count > before
 
 
@@ -51,8 +52,8 @@ class Space:
     def owners(self) -> "Iterator[tuple[Survey, bytes]]":
         """Yield every file once for each reference to it. A file with no name has no path."""
         volume = self.volume
-        copy = superblock.current(volume)
-        unnamed = [survey(volume, copy[name], True) for name in ("journal", "bad") if copy[name]]
+        copy = volume.superblock
+        unnamed = [survey(volume, number, True) for number in (copy.journal, copy.bad) if number]
         unnamed += [survey(volume, w >> 1) for w in volume.journal.work if w & 1 == FREE]
         for found in unnamed:
             yield from self._with_fork(found, b"")
@@ -83,11 +84,11 @@ class Space:
         allocator = self.volume.allocator
         count = self.volume.blocks.count
         claims = Claims(low, count, self.tree.capacity)
-        for band in bitmap.bands(allocator, low):
-            if band >= claims.high:
-                break
+        band = low & -allocator.band_size
+        while band < claims.high:
             for start, end in bitmap.reserved_runs(allocator, band):
                 claims.add(start, end)
+            band += allocator.band_size
         for found, _ in self.owners():
             # A fork is met once for each name of each file that shares it.
             shared = found.kind == KIND_FORK or (found.kind != DIRECTORY and found.links != 1)
@@ -114,7 +115,7 @@ class Space:
 
     def _check_owned(self, low: int, high: int) -> None:
         allocator = self.volume.allocator
-        for start, end in bitmap.runs(allocator, low, high, 0):
+        for start, end in runs(allocator, low, high, 0):
             if self.report.add(
                 "unmarked", start, b"", "%d blocks in use are marked free" % (end - start)
             ):
@@ -128,7 +129,7 @@ class Space:
         self.free += high - low
         while low < high:
             stop = min(allocator.chunk_end(low), high)
-            for start, end in bitmap.runs(allocator, low, stop, 1):
+            for start, end in runs(allocator, low, stop, 1):
                 if self.release_leaks or not self.report.repairing:
                     self.report.add(
                         "leak", start, b"", "%d blocks belong to nothing" % (end - start)

@@ -5,7 +5,7 @@ from ..lean.superblock import PARTITION_TYPES
 from ..lean.whole.identify import lost_volume
 from ..lean.whole.target import choose_uuid, write_mbr, write_protective_mbr
 from ..platform.runtime import const
-from ..storage.partition import open_disk, read_if_sound, readonly_reason
+from ..storage.disk import Disk
 from .report import Finding
 
 TYPE_CHECKING = const(False)
@@ -14,17 +14,17 @@ if TYPE_CHECKING:
 
 
 def check(bdev: "Any", repair: bool) -> "list[Finding]":
-    device = open_disk(bdev)
+    device = Disk(bdev)
     volume = lost_volume(device)
     if not volume:
         return []
     message = "the partition table is lost; the volume starts at sector %d" % volume.first
     finding = Finding("partition table", 0, "", message)
     if repair:
-        if readonly_reason(device, False):
-            raise error(EROFS, readonly_reason(device, False))
+        if device.refusal(False):
+            raise error(EROFS, device.refusal(False))
         header = bytearray(device.sector_size)
-        if read_if_sound(device, 1, header) and header.startswith(b"EFI PART"):
+        if device.read_if_sound(1, header) and header.startswith(b"EFI PART"):
             write_protective_mbr(device)
         else:
             disk_id = choose_uuid(device, None)

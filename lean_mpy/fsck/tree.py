@@ -13,11 +13,12 @@ from ..lean.names.directory import (
     MALFORMED,
     TYPE,
     UNIT,
+    encode_entry,
     read_entry,
 )
-from ..lean.names.entries import encode_entry, free_header
-from ..lean.names.namespace import walk
+from ..lean.names.entries import free_header
 from ..platform.runtime import const
+from ..storage.cache import FRESH
 from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .files import as_utf8, check_inode
 from .survey import attempt, survey
@@ -31,6 +32,15 @@ if TYPE_CHECKING:
     from .report import Report
 
 _DOTS_SIZE = 2 * UNIT
+
+
+def walk(directory: "Inode") -> "Iterator[tuple[int, int, int, int, bytes]]":
+    """Yield the position, length, type, inode and name of every entry, free ones too."""
+    position = 0
+    while position < directory.size:
+        entry = read_entry(directory, position)
+        yield (position,) + entry
+        position += entry[0]
 
 
 def _links_file(kind: int) -> bool:
@@ -104,10 +114,11 @@ class Tree:
         if not self._is_directory(volume.root, b"/"):
             if not self.report.add("root", volume.root, b"/", "the root directory is destroyed"):
                 return
-            volume.allocator.check(volume.root, 1)
+            if not volume.allocator.holds(volume.root, 1):
+                raise volume.blocks.damage("superblock", volume.root)
             volume.cache.begin(1)
             volume.blocks.clear(volume.root)
-            creation.format_inode(volume, volume.root, DIRECTORY, 0o755)
+            creation.format_inode(volume, volume.root, DIRECTORY, 0o755, volume.root)
             root = volume.load(volume.root)
             root.seal()
             creation.fill(root, b"", volume.root)
@@ -136,7 +147,7 @@ class Tree:
             if not attempt(self.volume, directory.blocks.cache.read, sector):
                 if self.report.add("unreadable", directory.number, self.path(), "unreadable"):
                     directory.blocks.cache.begin(1)
-                    directory.blocks.cache.change(sector, True)
+                    directory.blocks.cache.change(sector, FRESH)
                     check_inode(self.volume, self.report, directory.number, self.path(), DIRECTORY)
                 else:
                     sound = False

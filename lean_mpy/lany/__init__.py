@@ -1,15 +1,15 @@
 """LanyFS 1.4: ``os.mount(LanyVfs(sd), "/sd")``. The format has no defence against power cuts."""
 
-from ..platform.runtime import const, load
-from ..vfs.filesystem import Vfs
+from ..platform.runtime import BorrowedCode, const
+from ..vfs.extended import Vfs
 from .volume import LanyVolume, open_volume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterable
-    from typing import Any
 
-    from ..lean.whole.target import Progress
+    from ..platform.protocols import Device, Progress
+    from ..volume.volume import Volume
 
 __all__ = ("LanyVfs",)
 
@@ -17,7 +17,7 @@ __all__ = ("LanyVfs",)
 class LanyVfs(Vfs):
     @staticmethod
     def mkfs(
-        bdev: "Any",
+        bdev: "Device",
         *,
         label: str = "",
         block_size: "int | None" = None,
@@ -26,9 +26,10 @@ class LanyVfs(Vfs):
         partition: "int | str | None" = None,
         progress: "Progress" = None,
     ) -> None:
-        load("lany.mkfs").mkfs(
-            bdev, label, block_size, address_bytes, bad_blocks, partition, progress
-        )
+        with BorrowedCode():
+            from .mkfs import mkfs
 
-    def _open_volume(self) -> LanyVolume:
-        return open_volume(self._bdev, self._partition, self._buffer_size, self._readonly)
+            mkfs(bdev, label, block_size, address_bytes, bad_blocks, partition, progress)
+
+    def _open_volume(self, old: "Volume | None") -> LanyVolume:
+        return open_volume(self._bdev, self._partition, self._buffer_size, self._readonly, old)

@@ -19,9 +19,14 @@ class FreeChain:
         self.count = blocks.address(0, FREE_COUNT)
         self.end = blocks.size - blocks.width + 1
         self.next_used = self.next_null = SLOTS  # No slot before these, in the head and the tail.
-        # The author's formatter gives chain blocks an extender's type.
-        by_mkfs = self.head and blocks.type_of(self.head) == TYPE_EXTENDER
-        self.kind = TYPE_EXTENDER if by_mkfs else TYPE_CHAIN
+        self.kind = 0  # Of its blocks; found when first needed, so that reading needs no chain.
+
+    def _kind(self) -> int:
+        """The author's formatter gives chain blocks an extender's type."""
+        if not self.kind:
+            by_mkfs = self.head and self.blocks.type_of(self.head) == TYPE_EXTENDER
+            self.kind = TYPE_EXTENDER if by_mkfs else TYPE_CHAIN
+        return self.kind
 
     def _checked(self, block: int) -> int:
         if not block or self.blocks.type_of(block) not in (TYPE_CHAIN, TYPE_EXTENDER):
@@ -33,6 +38,7 @@ class FreeChain:
         if not self.head:
             raise error(ENOSPC)
         head = self._checked(self.head)
+        self._kind()  # Before the head can be used up.
         block = 0
         while not block and self.next_used < self.end:
             block = blocks.address(head, self.next_used, blocks.width)
@@ -69,7 +75,7 @@ class FreeChain:
             if tail == self.head:
                 self.next_used = min(self.next_used, self.next_null)
         else:
-            blocks.make(block, self.kind)
+            blocks.make(block, self._kind())
             blocks.cache.commit()
             if tail:
                 blocks.link(tail, NEXT, block)

@@ -4,7 +4,7 @@ from struct import pack, unpack
 
 from ..errors import EINVAL, error
 from ..platform.runtime import const
-from ..storage.unjournaled import OrderedBlocks
+from ..storage.unjournaled import UnjournaledBlocks
 
 TYPE_DIRECTORY = const(0x10)
 TYPE_FILE = const(0x20)
@@ -39,13 +39,13 @@ TOOLS_NAME = const(104)
 TEXT_NAME = const(120)
 
 
-class LanyBlocks(OrderedBlocks):
+class LanyBlocks(UnjournaledBlocks):
     width = 8  # Of an address in a chain or an extender.
 
     def edit(self, block: int, offset: int, data: bytes, early: bool = False) -> None:
         """Change a block that is not data, counting the write that this will cause."""
         self.cache.begin(3)
-        if not self.cache.is_dirty(self.sector(block, 0)):
+        if not self.cache.dirty_offset(self.sector(block, 0)):
             self.set_field(
                 "<H", block, _COUNTER, self.field("<H", block, _COUNTER) + 1 & 0xFFFF, early
             )

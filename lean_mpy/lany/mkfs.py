@@ -6,7 +6,7 @@ from ..errors import EINVAL, ENOSPC, error
 from ..lean.whole.target import Target
 from ..platform.runtime import const
 from ..storage.blocks import log2
-from ..storage.partition import make_cache
+from ..storage.cache import make_cache
 from ..volume.node import DIRECTORY
 from . import layout
 from .chain import NEXT, SLOTS
@@ -16,9 +16,8 @@ from .volume import LanyVolume
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
-    from typing import Any
 
-    from ..lean.whole.target import Progress
+    from ..platform.protocols import Device, Progress
 
 _ROOT = const(1)
 _MIN_BLOCKS = const(8)
@@ -26,7 +25,7 @@ _LARGE_BLOCKS_FROM = const(32 << 20)
 
 
 def mkfs(
-    bdev: "Any",
+    bdev: "Device",
     label: str,
     block_size: "int | None",
     width: "int | None",

@@ -3,8 +3,10 @@
 from struct import unpack
 
 from ..errors import EINVAL, EPERM, error
-from ..platform.runtime import const
-from ..storage import partition
+from ..platform.runtime import BorrowedCode, const
+from ..storage.cache import make_cache
+from ..storage.disk import Disk
+from ..storage.partition import select
 from ..volume.node import DIRECTORY, FILE
 from ..volume.volume import Volume
 from . import layout
@@ -15,18 +17,26 @@ from .tree import LEFT, RIGHT, Tree
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from ..platform.protocols import Device
+    from ..volume.metadata import Metadata
+    from ..volume.node import Node
+    from ..volume.volume import Cursor, Entry
+    from .tree import Step
 
 
 def open_volume(
-    bdev: "Any", number: "int | None", buffer_size: int, readonly: bool
+    bdev: "Device", number: "int | None", buffer_size: int, readonly: bool, old: "Volume | None"
 ) -> "LanyVolume":
-    disk = partition.open_disk(bdev)
-    partition.select(disk, number, layout.PARTITION_TYPES, "LanyFS")
-    cache = partition.make_cache(disk, buffer_size)
+    disk = Disk(bdev)
+    selected = select(disk, number, layout.PARTITION_TYPES)
+    cache = make_cache(disk, buffer_size, old and old.cache)
     probe = LanyBlocks(cache, 9, 1)
-    if probe.type_of(0) != layout.TYPE_SUPER or probe.fetch(0, layout.MAGIC, 4) != b"LANY":
-        raise partition.no_volume(disk, "LanyFS")
+    marked = selected and probe.type_of(0) == layout.TYPE_SUPER
+    if not marked or probe.fetch(0, layout.MAGIC, 4) != b"LANY":
+        with BorrowedCode():
+            from ..lean.whole.identify import no_volume
+
+            raise no_volume(disk, "LanyFS", number is None)
     major, minor, shift, width = unpack("BxBxBxB", probe.fetch(0, layout.VERSION, 7))
     if major != 1:
         raise error(EINVAL, "unknown version: LanyFS %d.%d" % (major, minor))
@@ -36,14 +46,13 @@ def open_volume(
     blocks = LanyBlocks(cache, shift, count)
     blocks.width = width
     volume = LanyVolume(blocks)
-    volume.readonly = partition.readonly_reason(disk, readonly)
+    volume.readonly = disk.refusal(readonly)
     volume.watch()
     return volume
 
 
 class LanyVolume(Volume):
     format = "LanyFS 1.4"
-    extras = "lany.metadata"
     blocks: LanyBlocks
 
     def __init__(self, blocks: LanyBlocks) -> None:
@@ -85,20 +94,26 @@ class LanyVolume(Volume):
             self.cache.commit()
         super().sync()
 
+    def metadata(self) -> "Metadata":
+        from .metadata import LanyMetadata
+
+        return LanyMetadata(self)
+
     def free_blocks(self) -> int:
         return self.chain.count
 
     def load(self, number: int) -> LanyNode:
         return LanyNode(self, number)
 
-    def lookup(self, directory: "Any", name: bytes) -> "Any":
+    def lookup(self, directory: "Node", name: bytes) -> "Node | None":
         block = Tree(self, directory.number).find(name)[2]
         return self.node(block) if block else None
 
-    def next_entry(self, directory: "Any", position: "Any", moved: bool) -> "Any":
-        last, trail = position or (None, [])
+    def next_entry(self, directory: "Node", cursor: "Cursor", moved: bool) -> "Entry | None":
+        last: Step | None
+        last, trail = cursor or (None, [])  # type: ignore
         if moved:
-            last, trail = last and (0,) + last[1:], []
+            last, trail = last and (0, last[1], last[2]), []
         step = Tree(self, directory.number).following(last, trail)
         if not step:
             return None
@@ -111,7 +126,7 @@ class LanyVolume(Volume):
         self.blocks.edit(block, CREATED, encode_time(self.clock.now()) * 2, True)
         self.blocks.edit(block, self.name_at, encode_name(name), True)
 
-    def create(self, directory: "Any", name: bytes, kind: int, data: bytes = b"") -> "Any":
+    def create(self, directory: "Node", name: bytes, kind: int, data: bytes = b"") -> "Node":
         if kind not in (FILE, DIRECTORY):
             raise error(EPERM, "LanyFS has no symbolic links")
         encode_name(name)
@@ -121,16 +136,16 @@ class LanyVolume(Volume):
         directory.dirty = True
         return self.node(block)
 
-    def unlink(self, directory: "Any", name: bytes, node: "Any") -> None:
+    def unlink(self, directory: "Node", name: bytes, node: "Node") -> None:
         Tree(self, directory.number).remove(name)
         directory.dirty = True
         self.retire(node)
-        if node.kind == FILE:
+        if isinstance(node, LanyNode) and node.kind == FILE:
             node.cut(0)
         self.blocks.edit(node.number, 0, b"\0")
         self.chain.release(node.number)
 
-    def rename(self, source: "Any", name: bytes, target: "Any", new_name: bytes) -> None:
+    def rename(self, source: "Node", name: bytes, target: "Node", new_name: bytes) -> None:
         """The name and the tree's links are in the file's own block, so this cannot be atomic."""
         stored = encode_name(new_name)
         block = Tree(self, source.number).find(name)[2]

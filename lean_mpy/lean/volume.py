@@ -1,64 +1,113 @@
-"""A mounted LEAN volume. What a logger does not need is imported on first use."""
+"""A mounted LEAN volume: what ties the journal, the allocator and the files together."""
 
-from ..platform.runtime import const, load
+from ..platform.runtime import const
 from ..volume.volume import Volume
+from .files.draft import Draft
 from .files.extents import TABLE_EXTENTS
-from .files.inode import Inode
-from .journal.commits import TRIM
-from .names.directory import KIND_MASK, NAME_MAX, read_entry, scan
+from .files.freeing import blocks_due, finish
+from .files.inode import ATTRIBUTES, IMMUTABLE, Inode
+from .journal.commits import FREE, TRIM
+from .names import namespace
+from .names.directory import NAME_MAX, live_entry
+from .space.allocator import Allocator
+from .space.bitmap import bitmap_checksum
+from .superblock import CLEAN, ERROR, store_superblock
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
 
-    from ..storage.blocks import Blocks
-    from .mounting import Starter
+    from ..volume.metadata import Metadata
+    from ..volume.node import Node
+    from ..volume.volume import Entry
+    from .journal.commits import Journal
+    from .journal.recovery import Recovery
     from .names.index import Index
-    from .space.allocator import Allocator
-
-_SMALL_DIRECTORY = const(1024)
-_SCANS_BEFORE_INDEX = const(3)  # Building the index costs several scans.
+    from .seals import SealedBlocks
+    from .superblock import Superblock
 
 
 class LeanVolume(Volume):
     format = "LEAN 1.0"
     name_max = NAME_MAX
-    extras = "lean.metadata"
+    blocks: "SealedBlocks"
+    nodes: "list[Inode]"  # type: ignore
+    index_bits: "memoryview | None" = None
+    scans = 0  # Of large directories, since the index was last of use.
+
+    # files/checksummed.py changes these for a volume with extent checksums.
     inode_class = Inode
-    inode_slots = 8
     extent_limit = 0x3FFFFFFF
-    summed = verify = damage_recorded = False
-    starter: "Starter | None" = None
-    standing = 0  # The block of a superblock that is whole.
-    prealloc = 1
-    index: "Index | None" = None
-    index_bits = bytearray()
-    scans = 0
+    balance_journal: "Callable[[LeanVolume], None] | None" = None
 
     if TYPE_CHECKING:
 
         def node(self, number: int) -> Inode: ...
 
-    def __init__(self, blocks: "Blocks", root: int, uuid: bytes, allocator: "Allocator") -> None:
-        super().__init__(blocks, root, uuid)
-        self.allocator = allocator
-        self.journal = allocator.journal
+        def lookup(self, directory: Node, name: bytes) -> "Inode | None": ...
+
+        def create(self, directory: Node, name: bytes, kind: int, data: bytes = b"") -> Inode: ...
+
+    else:
+        # Methods that only called these would cost a board's small stack a frame.
+        lookup = namespace.lookup
+        create = namespace.create
+        unlink = namespace.unlink
+        rename = namespace.rename
+
+    def __init__(
+        self, blocks: "SealedBlocks", superblock: "Superblock", journal: "Journal"
+    ) -> None:
+        super().__init__(blocks, superblock.root, superblock.uuid)
+        self.superblock = superblock
+        self.journal = journal
+        self.allocator = Allocator(blocks, superblock, journal.header)
+        self.recovery: Recovery | None = None  # Until the first change.
+        self.index: Index | None = None
+        self.summed = False
+        self.prealloc = superblock.prealloc + 1
+        self.inode_slots = 8
         self.table_slots = (blocks.size - TABLE_EXTENTS) // 12
 
     def use_journal(self) -> None:
         self.cache.journal = self.journal
-        self.cache.limit = min(self.cache.limit, self.journal.slot_sectors - 1)
+        self.cache.limit = min(self.cache.limit, self.journal.capacity)
+
+    def unlist(self, home: int, job: int) -> None:
+        """Take an item off the journal's list of work."""
+        if self.journal.lists(home, job):
+            self.journal.work.remove(2 * home + job)
+            self.cache.changed = True
 
     def start_writing(self, removing: bool = False) -> None:
         super().start_writing()
-        if self.starter:
-            self.starter.start(removing)
+        recovery = self.recovery
+        if recovery:
+            if not recovery.replayed:
+                recovery.replay(self)
+            recovery.complete(self, removing)
+            self.finish_work()
+            if recovery.outdated and recovery.adoption and not removing:
+                recovery.adoption.move(self)
+                self.finish_work()
+        if self.blocks.damaged and not self.superblock.state & ERROR:
+            self.superblock.state |= ERROR
+            store_superblock(self)
+
+    def finish_work(self) -> None:
+        while self.journal.work:
+            finish(self, *divmod(self.journal.work[0], 2))
+        self.cache.commit()
 
     def free_blocks(self) -> int:
-        # Unfinished work, or making the journal, is about to change the count.
-        if self.starter and (self.journal.work or not self.journal.first) and not self.readonly:
-            self.start_writing(True)
-        return self.allocator.free
+        """As it will be once recovery is done, which asking does not bring about."""
+        free = self.allocator.free
+        recovery = self.recovery
+        if recovery:
+            free += blocks_due(self)
+            if recovery.adoption and not self.journal.first and not self.readonly:
+                free -= recovery.adoption.cost(self, recovery.descriptor)
+        return free
 
     def load(self, number: int) -> Inode:
         node = self.inode_class(self, number)
@@ -67,68 +116,79 @@ class LeanVolume(Volume):
             raise self.blocks.damage("inode", number)
         return node
 
-    def find(self, directory: "Any", name: bytes) -> int:
-        """Return the position of a name in a directory, or -1."""
-        if directory.size <= _SMALL_DIRECTORY:
-            return scan(directory, name, 0, directory.size)
-        position = directory.last_found
-        if scan(directory, name, position, position + 1) == position:
-            return position
-        index = self.index
-        if index and index.number == directory.number:
-            self.scans = 0
-            position = index.find(directory, name)
+    def next_entry(self, directory: Inode, cursor: int, moved: bool) -> "Entry | None":  # type: ignore
+        return live_entry(directory, cursor, moved)
+
+    def metadata(self) -> "Metadata":
+        from .metadata import LeanMetadata
+
+        return LeanMetadata(self)
+
+    def opened(self, node: Inode, appending: bool, rewriting: bool) -> None:  # type: ignore
+        if not rewriting:
+            if appending and not self.journal.lists(node.number, TRIM):
+                node.keep = True
+        elif node.draft:
+            if node.draft.spare:
+                node.draft.spare.truncate(0)
         else:
-            position = scan(directory, name, 0, directory.size)
-            self.scans += 1
-            if self.scans >= _SCANS_BEFORE_INDEX and self.index_bits:
-                self.scans = 0
-                self.index = None  # The bits are about to change under it.
-                self.index = load("lean.names.index").Index(directory, self.index_bits)
-        if position >= 0:
-            directory.last_found = position
-        return position
+            node.verify()
+            if self.blocks.get(node.number, ATTRIBUTES) & IMMUTABLE:
+                # Its blocks must not move, so it is emptied in place.
+                node.size = node.ahead = 0
+                node.dirty = True
+                self.sync()
+                self.cache.drain()
+                return
+            if self.is_unsettled(node):
+                self.flush(node, True)
+            if not node.size and node.block_count > 1:
+                node.truncate(0)  # The draft can have the room that was reserved.
+            Draft(node)
 
-    def lookup(self, directory: "Any", name: bytes) -> "Inode | None":
-        position = self.find(directory, name)
-        if position < 0:
-            return None
-        _, kind, number, _ = read_entry(directory, position)
-        node = self.node(number)
-        if node.kind != kind & KIND_MASK:
-            raise self.blocks.damage("inode", number)
-        return node
+    def refused_room(self, node: Inode) -> None:
+        """Called when a file could not grow."""
+        draft = self.node(node.number).draft if node.home != node.number else None
+        if draft:
+            draft.abandon()
 
-    def opened(self, node: "Any", mode: str) -> None:
-        if mode == "a":
-            node.keep = node.keep or 2 * node.number + TRIM not in self.journal.work
-        elif mode == "w" and node.size:
-            load("lean.files.draft").begin(node)
-
-    def flush(self, node: "Any", closing: bool = False) -> None:
-        if node.draft:
-            if old_map := load("lean.files.draft").publish(node):
-                load("lean.files.freeing").finish(self, old_map)
+    def flush(self, node: Inode, closing: bool = False) -> None:  # type: ignore
+        draft = node.draft
+        if draft:
+            draft.publish()
+            if draft.spare:
+                finish(self, draft.spare.home, FREE)
         if closing and self._awaits_trim(node):
-            load("lean.files.freeing").trim_excess(node)
+            if node.dirty:
+                self.cache.begin(1)
+                node.save()
+            # An extent's checksum covers even the blocks that were never used.
+            node.trim(node.blocks_for(node.size), not self.summed)
+            self.unlist(node.number, TRIM)
         self.sync()
 
-    def is_unsettled(self, node: "Any") -> bool:
-        return self._awaits_trim(node) or super().is_unsettled(node)
+    def is_unsettled(self, node: Inode) -> bool:  # type: ignore
+        return node.draft is not None or self._awaits_trim(node) or super().is_unsettled(node)
 
-    def _awaits_trim(self, node: "Any") -> bool:
-        return 2 * node.number + TRIM in self.journal.work and not self.starter
-
-    def record_damage(self) -> None:
-        if self.blocks.damaged and not self.damage_recorded and not self.readonly:
-            self.damage_recorded = True
-            load("lean.unmounting").record_damage(self)
-
-    def __getattr__(self, name: str) -> "Any":
-        """The rest of the seam. Calling it directly spares a board's small stack a frame."""
-        return getattr(
-            load("lean.files.creation" if name == "create" else "lean.names.namespace"), name
-        )
+    def _awaits_trim(self, node: Inode) -> bool:
+        return self.journal.lists(node.number, TRIM) and not self.recovery
 
     def unmount(self) -> None:
-        load("lean.unmounting").unmount(self)
+        if not self.readonly and (not self.recovery or self.recovery.has_work(self)):
+            self.start_writing(True)
+            self.finish_work()
+            self.mark_clean()
+
+    def mark_clean(self) -> None:
+        """Leave plain LEAN behind: everything home, every checksum right, the journal retired."""
+        allocator, superblock = self.allocator, self.superblock
+        self.cache.drain()
+        superblock.state |= CLEAN | (ERROR if self.blocks.damaged else 0)
+        superblock.free, superblock.next_free = allocator.free, allocator.cursor
+        if allocator.changed:
+            superblock.bitmap_sum = bitmap_checksum(allocator)
+        store_superblock(self)
+        self.cache.changed = True
+        self.cache.drain()
+        if self.balance_journal and self.cache.journal:
+            self.balance_journal(self)

@@ -2,20 +2,20 @@
 
 from struct import unpack_from
 
-from ..lean.names import directory, namespace
+from ..lean.names import directory
+from ..lean.seals import SealedBlocks
 from ..platform.runtime import const
-from ..storage.partition import make_cache
-from ..storage.unjournaled import OrderedBlocks
+from ..storage.cache import make_cache
 from ..volume.node import DIRECTORY
 from ..volume.volume import Volume
 from .inode import HIDDEN, Inode, InodeV2
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
-    from ..lean.superblock import Copy
+    from ..lean.superblock import Superblock
     from ..storage.disk import Disk
+    from ..volume.metadata import Metadata
+    from ..volume.node import Node
     from ..volume.volume import Entry
 
 _COUNTS = const(96)
@@ -23,23 +23,23 @@ _V2_ENTRY = const("<BBHI")  # Type, length in units, bytes of name, inode.
 _V2_UNIT = const(8)
 
 
-def open_volume(disk: "Disk", copy: "Copy", buffer_size: int) -> "LegacyVolume":
+def open_legacy(disk: "Disk", copy: "Superblock", buffer_size: int) -> "LegacyVolume":
     # Blocks, free blocks, then past the two superblocks and the bitmap, the root.
-    layout = "<II12xI" if copy["version"] == 2 else "<QQ24xQ"
+    layout = "<II12xI" if copy.version == 2 else "<QQ24xQ"
     count, free, root = unpack_from(layout, copy.head, _COUNTS)
     return LegacyVolume(
-        OrderedBlocks(make_cache(disk, buffer_size), copy.shift, count), root, copy, free
+        SealedBlocks(make_cache(disk, buffer_size), copy.shift, count), root, copy, free
     )
 
 
 class LegacyVolume(Volume):
     name_max = directory.NAME_MAX
-    extras = "legacy.metadata"
+    blocks: SealedBlocks
 
-    def __init__(self, blocks: OrderedBlocks, root: int, copy: "Copy", free: int) -> None:
-        super().__init__(blocks, root, copy["uuid"])
-        self.version = copy["version"]
-        self.label = copy["label"].split(b"\0")[0]
+    def __init__(self, blocks: SealedBlocks, root: int, copy: "Superblock", free: int) -> None:
+        super().__init__(blocks, root, copy.uuid)
+        self.version = copy.version
+        self.label = copy.label.split(b"\0")[0]
         self.free = min(free, blocks.count)
         self.format = "LEAN 0.%d" % self.version
         self.readonly = self.format + " is read-only: copy it to 1.0 with `leanfs convert`"
@@ -47,15 +47,20 @@ class LegacyVolume(Volume):
     def free_blocks(self) -> int:
         return self.free
 
+    def metadata(self) -> "Metadata":
+        from .metadata import LegacyMetadata
+
+        return LegacyMetadata(self)
+
     def unmount(self) -> None:
         """Nothing was written."""
 
     def load(self, number: int) -> Inode:
         return (InodeV2 if self.version == 2 else Inode)(self, number)
 
-    def _entry(self, folder: "Any", position: int) -> "Entry | None":
+    def _entry(self, folder: "Node", position: int) -> "Entry | None":
         if self.version != 2:
-            return namespace.next_entry(folder, position, False)
+            return directory.live_entry(folder, position, False)
         while position < folder.size:
             kind, units, used, number = unpack_from(
                 _V2_ENTRY, folder.read_bytes(position, 8) + bytes(8)
@@ -70,17 +75,17 @@ class LegacyVolume(Volume):
             position = end
         return None
 
-    def next_entry(self, directory: "Any", position: int, moved: bool) -> "Entry | None":
+    def next_entry(self, directory: "Node", position: int, moved: bool) -> "Entry | None":  # type: ignore
         entry = self._entry(directory, position)
         if entry and self.version < 8:  # The inode says whether it is hidden.
             node = self.try_load(entry[2])
             return entry[:4] + (isinstance(node, Inode) and bool(node.flags & HIDDEN),)
         return entry
 
-    def lookup(self, directory: "Any", name: bytes) -> "Any":
+    def lookup(self, directory: "Node", name: bytes) -> "Node | None":
         position = 0
         while entry := self._entry(directory, position):
-            position = entry[0]
+            position: int = entry[0]  # type: ignore
             if entry[1] == name:
                 node = self.node(entry[2])
                 if (node.kind == DIRECTORY) != (entry[3] == DIRECTORY):

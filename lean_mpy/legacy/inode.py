@@ -4,20 +4,25 @@ from struct import unpack_from
 
 from ..lean.files import extents
 from ..lean.files.inode import (
+    ACCESSED,
     ATTRIBUTES,
     FORK,
     INLINE_ATTRIBUTES,
     KIND_FORK,
     KIND_SHIFT,
     LINKS,
-    TIMES,
 )
 from ..platform.runtime import const
 from ..volume.node import FILE, Node
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
+    from ..lean.seals import SealedBlocks
+    from ..volume.node import Details
+    from . import LegacyVolume
+
+    # Its owner, own block and previous; the next; and its extents.
+    Table = tuple[tuple[int, ...], int, list[tuple[int, int]]]
 
 HIDDEN = const(1 << 12)
 INODE_SIZE = const(176)
@@ -38,9 +43,10 @@ _UNKNOWN_TIME = -(1 << 63)
 class Inode(Node):
     """Versions 0.6 to 0.8: as 1.0, but with six extents in a shorter inode."""
 
-    blocks: "Any"
+    blocks: "SealedBlocks"
+    volume: "LegacyVolume"
 
-    def __init__(self, volume: "Any", number: int) -> None:
+    def __init__(self, volume: "LegacyVolume", number: int) -> None:
         super().__init__(volume, number)
         self.fork = 0
         self._read_inode()
@@ -57,15 +63,14 @@ class Inode(Node):
     def _read_inode(self) -> None:
         raw = self._sealed(self.number, INODE_SIZE, b"NODE")
         self.flags, self.size = unpack_from("<IQ", raw, ATTRIBUTES)
-        accessed, changed, modified = unpack_from("<qqq", raw, TIMES)
+        accessed, changed, modified = unpack_from("<qqq", raw, ACCESSED)
         self.details = unpack_from("<III", raw, LINKS) + (accessed, modified, changed)
         self.fork = unpack_from("<Q", raw, FORK)[0]
         self.skew = self.blocks.size if self.flags & INLINE_ATTRIBUTES else INODE_SIZE
         self.direct = _columns(raw, extents.INODE_EXTENTS, _SLOTS, raw[extents.EXTENT_COUNT])
         self.first_table = unpack_from("<Q", raw, extents.FIRST_TABLE)[0]
 
-    def _read_table(self, raw: bytes) -> "tuple[Any, int, list[tuple[int, int]]]":
-        """Return its owner, own block and previous; the next; and its extents."""
+    def _read_table(self, raw: bytes) -> "Table":
         owner, own, previous, following, used = unpack_from("<QQQQH", raw, extents.TABLE_OWNER)
         slots = (len(raw) - extents.TABLE_EXTENTS) // 12
         used = used if slots > 0xFF else used & 0xFF
@@ -100,8 +105,8 @@ class Inode(Node):
                 following,
             )
 
-    def stat(self) -> "Any":
-        return (self.flags & 0o7777,) + self.details
+    def stat(self) -> "Details":
+        return (self.flags & 0o7777,) + self.details  # type: ignore
 
     def identity(self) -> bytes:
         return b""  # Nothing is ever deleted.
@@ -114,7 +119,7 @@ def _columns(raw: bytes, at: int, slots: int, used: int) -> "list[tuple[int, int
     )
 
 
-def _pairs(raw: bytes, at: int, used: int) -> "Any":
+def _pairs(raw: bytes, at: int, used: int) -> "list[tuple[int, int]]":
     return [unpack_from("<II", raw, at + 8 * i) for i in range(min(used, (len(raw) - at) // 8))]
 
 
@@ -135,6 +140,6 @@ class InodeV2(Inode):
         self.skew = length
         self.direct = _pairs(raw, _V2_EXTENTS, min(used, _V2_SLOTS))
 
-    def _read_table(self, raw: bytes) -> "tuple[Any, int, list[tuple[int, int]]]":
+    def _read_table(self, raw: bytes) -> "Table":
         fields = unpack_from(_V2_TABLE, raw, _V2_TABLE_AT)
         return fields[:3], fields[3], _pairs(raw, _V2_TABLE_EXTENTS, fields[4])

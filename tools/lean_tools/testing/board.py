@@ -126,7 +126,7 @@ class SimulatedBoard:
     def read(self, path: str) -> bytes:
         """A file as the next boot would find it: "/sd/log.csv", or just "/log.csv"."""
         with card.opened(self.image) as fs:
-            return fs.open(card.find(fs, path, self._mount_points), "rb").read()
+            return card.read(fs, card.find(fs, path, self._mount_points))
 
     def listdir(self, path: str = "/") -> list[str]:
         with card.opened(self.image) as fs:

@@ -1,6 +1,7 @@
 """Looking at the card from the host, as the next boot would find it."""
 
 import errno
+import os
 import posixpath
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,7 +20,13 @@ def opened(image: Path) -> Iterator[LeanVfs]:
 
 
 def names(fs: LeanVfs, folder: str) -> list[str]:
-    return sorted(entry[0] for entry in fs.ilistdir(folder))
+    return sorted(os.fsdecode(entry[0]) for entry in fs.ilistdir(folder))
+
+
+def read(fs: LeanVfs, path: str) -> bytes:
+    content = fs.open(path, "rb").read()
+    assert isinstance(content, bytes)
+    return content
 
 
 def exists(fs: LeanVfs, path: str) -> bool:

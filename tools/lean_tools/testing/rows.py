@@ -58,7 +58,7 @@ def contents(image: Path, paths: Iterable[str]) -> dict[str, bytes]:
         with card.opened(image) as fs:
             for path in found:
                 if card.exists(fs, path):
-                    found[path] = fs.open(path, "rb").read()
+                    found[path] = card.read(fs, path)
     except OSError as fault:
         if fault.errno != errno.ENODEV:
             raise
