@@ -10,8 +10,6 @@ from builtins import bytearray, len, type  # As globals, these are found five ti
 
 import micropython
 
-from .threads import allocate_lock
-
 
 @micropython.viper
 def get32(buf: ptr32, at: int) -> uint:
@@ -137,13 +135,16 @@ def skip_entries(buf: ptr8, at: int, end: int, name: ptr8, size: int) -> int:
 
 
 def _gives_known_answers() -> bool:
+    class Latch:
+        acquire = release = tuple  # Anything that can be called.
+
     buf = bytearray(range(64, 128))
     entry = b"\0\0\0\0\0\0\0\0\1\1\1\0"
     entries = entry + b"a..." + entry + b"b..."
     copy(buf, 8, buf, 32, 14)
     zero(buf, 24, 32)
     flip_bits(buf, 195, 217)
-    buf[40] = append(array("i", (41, 48)), buf, allocate_lock(), "lean")
+    buf[40] = append(array("i", (41, 48)), buf, Latch(), "lean")
     buf[48] = skip_bits(buf, 195, 300, 1)
     buf[49] = skip_entries(entries, 0, 32, b"b", 1)
     buf[50] = get32(entries, 8) >> 16

@@ -40,7 +40,7 @@ REPLACED = const(2)  # Anything: the caller is about to write all of it.
 # of a write command, and saves one if the sector changes again.
 _CLEAN = const(0)
 _FINISHED = const(1)
-_HOT = const(4)
+_HOT = const(5)
 
 # The most that may be at stake in the journal alone.
 _MAX_COMMITS = const(120)
@@ -85,7 +85,8 @@ class Cache:
         self.hand = self.stamp = self.dirty = self.pinned = 0
         self.changed = False  # Since the last commit.
         self.commits = self.drained_at = 0
-        self.bytes_at_stake = 0  # Flushed, but not yet shown by an inode at home.
+        # Bytes that files have gained: in all since the last `drain`, and up to each commit.
+        self.bytes_at_stake = self.in_newer = self.in_older = 0
         self.pending: dict[int, int] = {}  # Homes whose content is in a commit not yet replayed.
 
     def read(self, sector: int, ahead: int = 1) -> memoryview:
@@ -107,7 +108,7 @@ class Cache:
         slot = self.slots.get(sector, _NONE)
         if slot == _NONE or not self.carry[slot]:
             if self.dirty >= len(self.sectors) - 1:
-                self._write_run(self._next_loose())
+                self._write_run(self._next_loose(), _FINISHED)
             if sector not in self.slots:
                 if content == STORED:
                     self._load(sector, 1)
@@ -200,6 +201,7 @@ class Cache:
             self.disk.write(first, commit)
             self.disk.sync()
             self.commits += 1
+            self.in_older, self.in_newer = self.in_newer, self.bytes_at_stake
             self.changed = False
 
     def is_overdue(self) -> bool:
@@ -211,12 +213,12 @@ class Cache:
         if self.journal:
             self.commit()
             # Many bytes must be in both commits too, or the older would hide them.
-            if self.pinned or self.bytes_at_stake >= _MAX_BYTES:
+            if self.pinned or self.in_newer - self.in_older >= _MAX_BYTES:
                 self.changed = True
                 self.commit()
         self._write_all()
         self.drained_at = self.commits
-        self.bytes_at_stake = 0
+        self.bytes_at_stake = self.in_newer = self.in_older = 0
 
     def write_home(self, sector: int) -> None:
         """Write one sector alone, and wait for it."""
@@ -259,29 +261,29 @@ class Cache:
         left = self.dirty - self.pinned
         while left:
             if carry[slot] and not self.waits[slot]:
-                if carry[slot] == _FINISHED:
-                    return slot
                 if best == _NONE or carry[slot] < carry[best]:
+                    best = slot
+                elif carry[slot] == carry[best] and self.stamps[slot] < self.stamps[best]:
                     best = slot
                 left -= 1
             slot += 1
         return best
 
-    def _is_loose(self, sector: int) -> bool:
+    def _is_loose(self, sector: int, carry: int) -> bool:
         slot = self.slots.get(sector, _NONE)
-        return slot != _NONE and self.carry[slot] != _CLEAN and not self.waits[slot]
+        return slot != _NONE and _CLEAN < self.carry[slot] <= carry and not self.waits[slot]
 
-    def _write_run(self, slot: int) -> None:
-        """Write a loose sector home, in one command with its loose neighbours."""
+    def _write_run(self, slot: int, carry: int = _HOT) -> None:
+        """Write a loose sector home, in one command with loose neighbours up to this `carry`."""
         if slot == _NONE:
             return
         self.disk.check_identity(False)
         first = self.sectors[slot]
         count = 1
-        while count < self.limit and self._is_loose(first - 1):
+        while count < self.limit and self._is_loose(first - 1, carry):
             first -= 1
             count += 1
-        while count < self.limit and self._is_loose(first + count):
+        while count < self.limit and self._is_loose(first + count, carry):
             count += 1
         if count == 1:
             self.disk.write(first, self.views[slot])

@@ -190,6 +190,8 @@ class Node:
                 # Small blocks may share the sector with another file's.
                 owned = (at + self.span) & -cache.size
                 if owned and position + moved > self.size:
+                    if self.tail == sector - 1:
+                        cache.finish(self.tail)
                     self.tail = sector
                     self.room = cache.size - at - moved
                     self.ahead = owned - at - moved

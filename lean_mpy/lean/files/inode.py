@@ -161,7 +161,7 @@ class Inode(Extents):
         if needed > before:
             try:
                 wanted = self._plan(needed, keep)
-                while self.block_count < needed:
+                while self.block_count < max(needed, min(wanted, before + volume.prealloc)):
                     self.grow(wanted - self.block_count)
             except OSError as fault:
                 if fault.errno == ENOSPC and not volume.disk.failed:
