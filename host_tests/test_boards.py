@@ -9,7 +9,7 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
-from lean_tools.deployment import catalogue, deploy, packages, sources
+from lean_tools.deployment import bundle, catalogue, packages, sources
 from lean_tools.emulation import interpreter
 from lean_tools.testing import ScriptError, SimulatedBoard
 
@@ -154,12 +154,11 @@ def test_the_package_files_are_current():
 def test_the_compiled_main_package_stands_alone(tmp_path):
     """With a relative search path, as on a board, and a .mpy file imported from the card."""
     unix = int(interpreter.output("-c", "import sys; print(sys.implementation._mpy)"))
-    deploy.stage(sources.package_files(), deploy.Board(unix, "linux", "", []), tmp_path)
+    bundle.write_bundle(tmp_path, unix)
     code = """
 import os, sys
 sys.path[:] = ["", ".frozen"]
 from lean_mpy import LeanVfs
-from lean_mpy.platform import kernels
 from lean_ports.image import ImageDevice
 card = ImageDevice("card.img", 1 << 20)
 compiled = open("lean_mpy/flags.mpy", "rb").read()
@@ -169,12 +168,12 @@ os.mkdir("d")
 import lean_ports.sdinfo
 open("mine.mpy", "wb").write(compiled)
 import mine
-print(kernels.NATIVE, os.listdir(), mine.XATTR_REPLACE)
+print(any("kernels_viper" in name for name in sys.modules), os.listdir(), mine.XATTR_REPLACE)
 os.umount("/sd")
 """
     done = interpreter.run("-c", code, cwd=tmp_path)
     assert done.stdout == "True ['d', 'mine.mpy'] 2\n", done
-    assert not list(tmp_path.rglob("*.py")) and not (tmp_path / "lean_mpy/ext2").exists()
+    assert not list(tmp_path.rglob("*.py")) and not list(tmp_path.rglob("ext2*"))
 
 
 def test_the_wheel_works_outside_the_checkout(tmp_path):

@@ -2,6 +2,7 @@
 
 import functools
 import http.server
+import shutil
 import subprocess
 import sys
 import threading
@@ -10,8 +11,7 @@ import time
 import pytest
 
 from lean_ports.image import ImageDevice
-from lean_tools.bench.pico import PICO
-from lean_tools.deployment import deploy, packages
+from lean_tools.deployment import bundle, catalogue, deploy, packages
 from lean_tools.emulation.pico import emulated_pico
 from support import judge, surgery
 from support.neighbours import save
@@ -124,10 +124,8 @@ def test_the_checker_fits_a_pico(card, tmp_path):
     patient.destroy(patient.number("/d"))
     patient.set("/a", 168, "<I", 12)  # Over the blocks of its neighbour.
     save(patient.card, card)
-    files = packages.sources.package_files()
-    deploy.stage(
-        files | {"sd_pins.py": packages.ROOT / "boards/pico/sd_pins.py"}, PICO, tmp_path / "f/lib"
-    )
+    bundle.write_bundle(tmp_path / "f/lib", catalogue.MODELS["pico"].mpy)
+    shutil.copy(packages.ROOT / "boards/pico/sd_pins.py", tmp_path / "f/lib")
     with emulated_pico(card, tmp_path / "f") as port:
         said = remote(
             port, "exec", BOOT + "from lean_mpy.fsck import check; print(check(sd, True))"

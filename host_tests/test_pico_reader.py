@@ -1,6 +1,7 @@
 """`board:` on real RP2040 firmware in an emulator. Run by `make test-pico`."""
 
 import random
+import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -9,8 +10,7 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
-from lean_tools.bench.pico import PICO
-from lean_tools.deployment import deploy, sources
+from lean_tools.deployment import bundle, catalogue, deploy, sources
 from lean_tools.emulation.pico import emulated_pico
 from lean_tools.host.board import card
 from lean_tools.host.volumes import opened
@@ -29,8 +29,8 @@ MOUNT = "import os, sd_pins, lean_mpy; os.mount(lean_mpy.LeanVfs(sd_pins.open_ca
 @pytest.fixture
 def flash(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    pins = {"sd_pins.py": sources.BOARDS / "pico/sd_pins.py"}
-    deploy.stage(sources.package_files() | pins, PICO, tmp_path / "flash/lib")
+    bundle.write_bundle(tmp_path / "flash/lib", catalogue.MODELS["pico"].mpy)
+    shutil.copy(sources.BOARDS / "pico/sd_pins.py", tmp_path / "flash/lib")
     return tmp_path / "flash"
 
 

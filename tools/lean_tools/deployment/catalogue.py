@@ -9,14 +9,10 @@ from lean_ports import esp32, rp2
 
 from ..problems import Problem
 from . import sources
+from .bundle import ARCHITECTURES
 
 ROLES = ("sck", "mosi", "miso", "cs")
 
-# As `sys.implementation._mpy` numbers them.
-ARCHITECTURES = (
-    *(None, "x86", "x64", "armv6", "armv6m", "armv7m", "armv7em", "armv7emsp", "armv7emdp"),
-    *("xtensa", "xtensawin", "rv32imc", "rv64imc"),
-)
 _MPY_VERSION, _MPY_SUB_VERSION = 6, 3  # Since MicroPython 1.23.
 
 _PIN = re.compile(rf"\b({'|'.join(ROLES)})=(\d+)")

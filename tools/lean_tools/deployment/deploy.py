@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..problems import Problem, missing_extra
-from . import catalogue, sources
+from . import catalogue
+from .bundle import architecture_of, write_bundle
 
 OLDEST_FIRMWARE = (1, 22)
 
@@ -67,8 +68,7 @@ class Board:
 
     @property
     def architecture(self) -> str | None:
-        index = self.mpy >> 10 & 0xF
-        return catalogue.ARCHITECTURES[index] if index < len(catalogue.ARCHITECTURES) else None
+        return architecture_of(self.mpy)
 
     @property
     def version(self) -> str:
@@ -96,35 +96,6 @@ def mpremote(port: str, *args: str | Path) -> str:
 
 def ask(port: str) -> Board:
     return Board(*ast.literal_eval(mpremote(port, "exec", _ASK).strip().splitlines()[-1]))
-
-
-def stage(files: dict[str, Path], board: Board, folder: Path) -> None:
-    """Compile what this board can load. The rest goes as source, for the board to compile."""
-    emitted = _run_module("mpy_cross", "--version").split("mpy v")[-1].strip()
-    mpy_cross = importlib.import_module("mpy_cross")
-    for name, source in files.items():
-        target = folder / name
-        target.parent.mkdir(parents=True, exist_ok=True)
-        native = name.endswith("_viper.py")
-        if native:
-            loadable = board.architecture and board.version == emitted
-        else:
-            loadable = board.version.split(".")[0] == emitted.split(".")[0]
-        if not loadable:
-            shutil.copyfile(source, target)
-            continue
-        flags = [f"-march={board.architecture}"] if native else []
-        arguments = [*flags, "-s", source.name, "-o", str(target.with_suffix(".mpy")), str(source)]
-        if mpy_cross.run(*arguments).wait():
-            raise Problem(f"mpy-cross failed on {name}")
-
-
-def _write_lib(folder: Path, board: Board, optional: Iterable[str]) -> list[Path]:
-    files = sources.package_files()
-    for part in optional:
-        files |= sources.package_files(part)
-    stage(files, board, folder)
-    return [path for path in folder.rglob("*") if path.is_file()]
 
 
 def _model_of(board: Board, name: str | None) -> catalogue.Model:
@@ -180,7 +151,7 @@ def deploy(
     with tempfile.TemporaryDirectory() as temporary:
         lib = Path(temporary, "lib")
         lib.mkdir()
-        count = len(_write_lib(lib, board, optional))
+        count = len(write_bundle(lib, board.mpy, optional))
         tops = sorted(lib.iterdir())
         ours = [path.stem for path in tops]
         commands: list[str | Path] = [] if "lib" in board.files else ["mkdir", ":" + board.lib, "+"]
@@ -204,7 +175,7 @@ def bundle(name: str, out: Path, optional: Iterable[str]) -> int:
     model = catalogue.MODELS[name]
     with tempfile.TemporaryDirectory() as temporary:
         lib = Path(temporary)
-        written = _write_lib(lib, Board(model.mpy, model.platform, "/lib", []), optional)
+        written = write_bundle(lib, model.mpy, optional)
         ours = {path.stem for path in lib.iterdir()}
         old = sorted(out.rglob("*"), reverse=True)  # Each folder after what it holds.
         for path in old:

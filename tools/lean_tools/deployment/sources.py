@@ -18,6 +18,11 @@ def board_names() -> list[str]:
     return sorted(path.parent.name for path in BOARDS.glob("*/sd_pins.py"))
 
 
+def board_modules() -> list[Path]:
+    """The logger and its like, which every board gets."""
+    return sorted((BOARDS / "common").glob("lean_*.py"))
+
+
 def package_files(optional: str = "") -> dict[str, Path]:
     """The main package's files, or an optional one's, by their paths under a board's /lib."""
     files = {}
@@ -28,5 +33,5 @@ def package_files(optional: str = "") -> dict[str, Path]:
             if part == optional and path.name not in _HOST_ONLY:
                 files[relative.as_posix()] = path
     if not optional:
-        files |= {path.name: path for path in sorted((BOARDS / "common").glob("lean_*.py"))}
+        files |= {path.name: path for path in board_modules()}
     return files
