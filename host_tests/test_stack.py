@@ -1,44 +1,79 @@
-"""A Pico's stack holds about 29 Python calls, and the user's program needs some of them."""
+"""A Pico's stack holds about 29 Python calls, and the user's program needs some of them.
 
-import sys
+A workload seldom meets the worst case, where the deepest call also misses the cache and finds
+that the card must be started again. So each stack that reaches a junction is joined to the longest
+chain ever seen below it. Kernels call nothing and are not counted. `pytest -s` prints the chains.
+"""
 
-from lean_mpy import LeanVfs
-from lean_ports.sdspi import SDCard
-from lean_tools.sim import MemoryDevice, SimulatedCard, Timing
-from support import workloads
-from support.model import Driver
+import functools
+import gzip
+import json
+from pathlib import Path
 
-LIMIT = 22
+import pytest
+
+from lean_tools.deployment import bundle, sources
+from support.frames import instrument
+from support.linked import run_with_only
+
+LIMITS = {"linked": 20, "source": 20}
+# What happens below these depends on the state of the volume, and not on who calls them.
+JUNCTIONS = (".Cache.", ".Disk.", ".Node.seek", ".Extents.locate")
+# If the workloads stop reaching these, the figure means less.
+LANDMARKS = (".Index.", ".SummedInode.", ".Recovery.replay", ".Adoption.move", ".Adoption.adopt")
 
 
-def test_no_operation_goes_deeper_than_the_docs_say():
-    card = SimulatedCard(MemoryDevice(1 << 20), timing=Timing(write_us=0, read_us=0))
-    LeanVfs.mkfs(card.device)
-    sd = SDCard(card.spi, card.cs)
-    driver = Driver(lambda: LeanVfs(sd, buffer_size=8192))
-    ops = workloads.mixed() + workloads.names() + workloads.attributes()
-    ops += sum(workloads.fragments(20, 512), [])
-    for i in range(40):  # The root grows into indirect blocks too.
-        ops += workloads.put("/%d" % i + "n" * 3000, b"x")
-    ops += workloads.put("/x", bytes(9000)) + [("rename", "/x", "/config"), ("remove", "/config")]
-    deepest = []
+def observe(texts, folder):
+    for name, text in texts.items():
+        if not name.endswith(("_viper.py", "_bytecode.py")):
+            text = instrument(name.removesuffix(".py").removesuffix("/__init__"), text)
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    cards = []
+    for packed in sorted(Path(__file__).with_name("released").glob("*.gz")):
+        cards.append(str(folder / packed.stem))
+        Path(cards[-1]).write_bytes(gzip.decompress(packed.read_bytes()))
+    done = run_with_only(folder, f"import deep; deep.main({cards!r})")
+    assert done.returncode == 0, done.stdout + done.stderr
+    return json.loads(done.stdout)
 
-    def measure(frame, event, _):
-        calls = []
-        while event == "call" and frame:
-            name = frame.f_code.co_filename
-            if ("/lean_mpy/" in name or "/lean_ports/" in name) and "kernels" not in name:
-                calls.append(frame.f_code.co_name)
-            frame = frame.f_back
-        deepest[:] = max(deepest, calls, key=len)
 
-    sys.setprofile(measure)
-    try:
-        for op in ops:
-            try:
-                driver.call(op)
-            except OSError as refusal:
-                assert refusal.errno in (2, 17, 20)
-    finally:
-        sys.setprofile(None)
-    assert 15 < len(deepest) <= LIMIT, deepest
+def worst_chains(deepest, callees):
+    """The longest chain from each call that a user made, longest first."""
+
+    @functools.cache
+    def below(name):
+        if name == "device":
+            return max(map(below, driver_calls), key=len)
+        return [name, *max(map(below, sorted(callees[name])), key=len, default=[])]
+
+    def continued(stack):
+        if stack[-1] == "device" or any(junction in stack[-1] for junction in JUNCTIONS):
+            return stack[:-1] + below(stack[-1])
+        return stack
+
+    driver_calls = [name for name in deepest if ".SDCard." in name and "__init__" not in name]
+    chains = [max(map(continued, stacks.values()), key=len) for stacks in deepest.values()]
+    return sorted(chains, key=len, reverse=True)
+
+
+def test_a_rare_path_is_joined_to_the_deepest_stack():
+    seen = {"f": {"m.Cache.read": ["f", "g", "m.Cache.read"]}, "d.SDCard.read": {"x": ["x"]}}
+    callees = {"m.Cache.read": ["hit", "miss"], "hit": [], "miss": ["device"]}
+    callees |= {"d.SDCard.read": ["start"], "start": []}
+    assert worst_chains(seen, callees)[0] == "f g m.Cache.read miss d.SDCard.read start".split()
+
+
+@pytest.mark.parametrize("build", LIMITS)
+def test_no_call_can_go_deeper_than_the_docs_say(build, tmp_path):
+    if build == "linked":
+        texts = bundle.linked_sources()
+    else:
+        texts = {name: path.read_text() for name, path in sources.package_files().items()}
+    deepest, callees = observe(texts, tmp_path)
+    for part in JUNCTIONS + LANDMARKS:
+        assert any(part in name for name in callees), part
+    chains = worst_chains(deepest, callees)
+    lines = [f"{len(c)}: " + " > ".join(name.partition(".")[2] for name in c) for c in chains]
+    print("", *lines[:25], sep="\n")
+    assert len(chains[0]) <= LIMITS[build], lines[0]
