@@ -1,5 +1,7 @@
 """Exact counts of card commands, which must not grow with what is stored."""
 
+import pytest
+
 from lean_mpy import LeanVfs
 from lean_tools.sim import MemoryDevice
 from support import judge
@@ -51,3 +53,44 @@ def test_lookups_in_a_large_directory():
         fs.open(f"/sensor-{i:04}.csv", "w").close()
     reads, _ = counted(device, lambda: [fs.stat(f"/sensor-{i * 37:04}.csv") for i in range(25)])
     assert reads < 4 * 25
+
+
+@pytest.mark.parametrize("used", [1 << 20, 2 << 30, 3900 << 20])
+def test_a_wake_that_rewrites_its_state_reads_little_however_full_the_card(used):
+    device = MemoryDevice(4 << 30)
+    LeanVfs.mkfs(device)
+
+    def wake():
+        fs = judge.mounted(device)
+        for path, mode in (("/log", "a"), ("/state", "w")):
+            with fs.open(path, mode) as file:
+                file.write("row\n")
+        device.reset_counts()
+        fs.umount()
+        return device.sectors_read
+
+    wake()
+    fs = judge.mounted(device)
+    with fs.open("/old logs", "ab") as file:
+        file.reserve(used)
+    fs.umount()
+    assert max(wake() for _ in range(4)) <= 12
+
+
+def test_ten_thousand_names_made_in_order():
+    device = MemoryDevice(16 << 20)
+    LeanVfs.mkfs(device)
+    fs = judge.mounted(device)
+
+    def create(first, count):
+        device.reset_counts()
+        for i in range(first, first + count):
+            fs.open(f"/row-{i:05}.csv", "w").close()
+        return device.sectors_read
+
+    create(0, 8000)
+    assert create(8000, 2000) < 2 * 2000  # The directory has over 500 sectors by now.
+    device.reset_counts()
+    for i in range(100):
+        fs.stat(f"/row-{i * 97:05}.csv")
+    assert device.sectors_read < 16 * 100
