@@ -1,0 +1,64 @@
+"""Firmware that is too old is refused, and one that miscompiles a kernel is worked around."""
+
+import ast
+import shutil
+
+import pytest
+
+from lean_tools.deployment import sources
+from lean_tools.emulation import interpreter
+
+KERNELS = sources.CORE / "platform/kernels_viper.py"
+NAMES = [
+    node.name
+    for node in ast.parse(KERNELS.read_text()).body
+    if isinstance(node, ast.FunctionDef) and node.decorator_list
+]
+
+PRETEND = """
+import sys
+
+class OldSys:
+    modules, platform = sys.modules, sys.platform
+    class implementation:
+        name, version = "micropython", %r
+
+sys.modules["sys"] = OldSys
+import lean_mpy
+"""
+
+LOG_A_ROW = """
+from lean_mpy import LeanVfs
+from lean_mpy.fsck import check
+from lean_mpy.platform import kernels
+from lean_tools.sim import MemoryDevice
+
+device = MemoryDevice(64 << 10)
+LeanVfs.mkfs(device)
+fs = LeanVfs(device)
+fs.open("/log", "a").write("row")
+fs.umount()
+print(kernels.twin.__name__.split("_")[-1], fs.open("/log").read(), check(device))
+"""
+
+
+@pytest.mark.parametrize(
+    ("version", "refused"), [((1, 19, 1), True), ((1, 21, 0, ""), True), ((1, 22, 0, ""), False)]
+)
+def test_old_firmware_is_refused_by_name(version, refused):
+    done = interpreter.run("-c", PRETEND % (version,))
+    message = "ImportError: lean_mpy needs MicroPython 1.22 or later"
+    assert (message in done.stdout + done.stderr, done.returncode != 0) == (refused, refused)
+
+
+@pytest.mark.parametrize("broken", [None, *NAMES])
+def test_a_kernel_with_a_wrong_answer_gives_way_to_bytecode(broken, tmp_path):
+    tree = ast.parse(KERNELS.read_text())
+    for node in tree.body:
+        if isinstance(node, ast.FunctionDef) and node.name == broken:
+            result = f"{ast.unparse(node.returns)}(0)" if node.returns else ""
+            node.body = ast.parse("return " + result).body
+    core = shutil.copytree(sources.CORE, tmp_path / "lean_mpy")
+    (core / KERNELS.relative_to(sources.CORE)).write_text(ast.unparse(tree))
+    done = interpreter.run("-c", LOG_A_ROW, cwd=tmp_path)
+    assert done.stdout.split() == ["bytecode" if broken else "viper", "row", "[]"], done.stderr
