@@ -343,3 +343,30 @@ def test_times_do_not_depend_on_the_ports_epoch(monkeypatch):
     fs.utime("/d", (0, 1_700_000_000))
     monkeypatch.setattr("lean_mpy.vfs.filesystem.EPOCH_SECONDS", 946_684_800)
     assert fs.stat("/d")[8] == 1_700_000_000 - 946_684_800
+
+
+@pytest.mark.parametrize("buffer_size", [4096, 10240])
+def test_an_inode_that_left_the_cache_is_not_sealed_again_on_one_wrong_read(buffer_size):
+    card = blank()
+    fs = judge.mounted(card, buffer_size=buffer_size)
+    with fs.open("/log", "ab") as log:
+        log.reserve(100_000)
+    fs.umount()
+    number = fs.stat("/log")[1]
+    log = fs.open("/log", "ab")
+    log.write(b"row")
+    fs.stat("/")
+    for _ in range(200):  # New sectors push the inode out, and nothing is read meanwhile.
+        log.write(b"row" * 100)
+
+    def misread(first, buf):
+        sweep.Card.readblocks(card, first, buf)
+        if first == number:
+            del card.readblocks
+            buf[104] ^= 0x40
+
+    card.readblocks = misread
+    log.close()
+    assert "readblocks" not in vars(card)
+    fs.umount()
+    assert judge.assert_plain_lean(card).files["/log"].data == b"row" * 20_001
