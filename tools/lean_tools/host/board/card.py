@@ -49,7 +49,7 @@ class BoardCard(Device):
             self._repl.start("server.run()", server.WORKING)
             self._link = Link(self._repl.port, sector_size)
         except BaseException as fault:
-            self.close()
+            self.close(cable_gone=isinstance(fault, OSError))
             if isinstance(fault, RemoteError):
                 raise Problem(f"the board cannot serve its card: {fault}") from None
             if isinstance(fault, OSError):
@@ -113,11 +113,11 @@ class BoardCard(Device):
         self._link.call(server.SYNC)
         self._unsynced = False
 
-    def close(self) -> None:
+    def close(self, cable_gone: bool = False) -> None:
         try:
             if self._link:
                 self._link.close()
-            lost = self._link and self._link.lost
+            lost = cable_gone or (self._link and self._link.lost)  # Then the error says enough.
             if self._repl.needs_restart and not self._repl.restart() and not lost:
                 complain("the board may not have restarted: reset it, so that it logs again")
         finally:
