@@ -1,5 +1,6 @@
 """The everyday commands, their messages and their exit statuses."""
 
+import cProfile
 import os
 import subprocess
 from pathlib import Path
@@ -111,3 +112,23 @@ def test_demo():
 def test_a_missing_extra_comes_with_its_pip_command(module, words, extra):
     Path(f"{module}.py").write_text("raise ModuleNotFoundError")
     assert f'-m pip install "lean-mpy[{extra}]"' in leanfs(*words, status=1, PYTHONPATH=".")
+
+
+def test_work_in_one_directory_grows_in_step_with_its_files():
+    """Counted in Python calls, which do not depend on how busy the machine is."""
+
+    def calls(*words):
+        profile = cProfile.Profile()
+        profile.runcall(group.main, words, standalone_mode=False)
+        return sum(entry.callcount for entry in profile.getstats())
+
+    costs = []
+    for count in (150, 600):
+        os.mkdir(folder := f"{count}")
+        for number in range(count):
+            Path(folder, f"{number:06}-2026-01-01.csv").touch()
+        image = f"{count}.img"
+        costs.append(
+            (calls("mkfs", image, "--size", "8M", "--from", folder), calls("ls", "-l", image))
+        )
+    assert all(large < 4.5 * small for small, large in zip(*costs))

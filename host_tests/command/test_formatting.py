@@ -124,3 +124,21 @@ def test_mkfs_asks_about_data_far_into_an_image():
         before = os.stat("c.img").st_mtime_ns
         assert f"holds {words}: use --force" in leanfs("mkfs", "c.img", status=1)
         assert os.stat("c.img").st_mtime_ns == before
+
+
+@pytest.mark.skipif(not shutil.which("sfdisk"), reason="sfdisk is missing")
+def test_logical_partitions(tree):
+    def table():
+        return subprocess.run(["sfdisk", "-d", "c.img"], capture_output=True, text=True).stdout
+
+    ImageDevice("c.img", 32 << 20).close()
+    script = "label: dos\n,4M,c\n,,5\n,4M,83\n,,83\n"
+    subprocess.run(["sfdisk", "-q", "c.img"], input=script, text=True, check=True)
+    before = table()
+    assert "extended" in leanfs("mkfs", "-f", "c.img", "--partition", "2", status=1)
+    leanfs("mkfs", "c.img", "--partition", "5", "--type", "ext2")
+    leanfs("mkfs", "c.img", "--partition", "6", "--from", "tree")
+    assert table() == "type=ea".join(before.rsplit("type=83", 1))
+    assert leanfs("cat", "c.img", "/twin") == "3,4\n" and "clean" in leanfs("fsck", "c.img")
+    assert report("info", "c.img", "--partition", "5")["format"] == "ext2"
+    assert "ext2 in partition 5, LEAN in partition 6" in leanfs("mkfs", "c.img", status=1)

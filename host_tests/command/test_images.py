@@ -14,6 +14,8 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
+from lean_tools.host.copier import Copier
+from lean_tools.host.trees import CardTree, HostTree
 from lean_tools.host.volumes import open_device, opened
 from lean_tools.problems import Problem
 from support.command import leanfs, report
@@ -90,6 +92,36 @@ def test_an_image_cut_short_is_only_read():
     assert Path("a.csv").read_text() == "1,2\n" and Path("c.img").read_bytes() == before
 
 
+@pytest.mark.parametrize("table", [False, "mbr", "gpt"])
+def test_wherever_an_image_is_cut_each_file_is_whole_or_named(table, tmp_path):
+    chance = random.Random(2)
+    files = {
+        f"temperature-log#{n:04}": chance.randbytes(chance.randrange(600, 9000)) for n in range(40)
+    }
+    with ImageDevice("whole.img", 1 << 20) as device:
+        LeanVfs.mkfs(device, partition=table)
+        fs = LeanVfs(device)
+        for name, data in files.items():
+            with fs.open(name, "wb") as file:
+                file.write(data)
+        fs.umount()
+    image = Path("whole.img").read_bytes()
+    ends = {name: image.rindex(data[-16:]) + 16 for name, data in files.items()}
+    # An entry may span two blocks that lie apart, so only the end of its name is looked for.
+    listed = {name: image.rindex(name[-5:].encode()) + 5 for name in files}
+    for cut in range(min(ends.values()) + 1024 & -512, max(ends.values()) + 9000, 17 * 512):
+        Path("c.img").write_bytes(image[:cut])
+        out, said = tmp_path / str(cut), []
+        with opened("c.img", None) as fs:
+            copier = Copier(CardTree(fs), HostTree("c.img"), said.append)
+            copier.copy(copier.plan([b"/"], bytes(out)))
+        whole = {name: files[name] for name in files if max(ends[name], listed[name]) <= cut}
+        assert {path.name: path.read_bytes() for path in out.iterdir()} == whole
+        for name in files.keys() - whole.keys():
+            words = f"/{name}: not copied" if listed[name] <= cut else "not all of it can be listed"
+            assert words in "".join(said)
+
+
 @pytest.mark.parametrize("table", ["mbr", "gpt"])
 @pytest.mark.parametrize("sector_size", [512, 1024, 2048, 4096])
 def test_the_sector_size_is_found(table, sector_size):
@@ -113,7 +145,7 @@ def test_commands_agree_on_large_sectors(table):
         assert LeanVfs(device).getlabel() == "NEW"
 
 
-@pytest.mark.parametrize("kind", ["lean", "ext2"])
+@pytest.mark.parametrize("kind", ["lean", "ext2", "lany"])
 def test_a_pattern_in_an_image_cut_short(kind):
     Path("files").mkdir()
     Path("files/a.csv").write_text("1,2\n")

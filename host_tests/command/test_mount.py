@@ -64,6 +64,7 @@ def test_everyday_programs(kind, tree):
         shell(
             f"""cp -a tree mnt/copy; tar c tree | tar x -C mnt; cd mnt/copy
             {attribute if kind == "lean" else ""}
+            echo old > ../again; echo new > ../again; test $(cat ../again) = new
             touch -a logs/a.csv; touch logs/b.csv; test logs/b.csv -nt logs/a.csv
             git init -q; git add .; git -c user.name=t -c user.email=t@example.com commit -qm one
             git fsck --no-progress; test -z "$(git status --porcelain)"

@@ -27,6 +27,7 @@ FORMATS: dict[str, type[Vfs]] = {"lean": LeanVfs, "ext2": Ext2Vfs, "lany": LanyV
 SECTOR_SIZES = (512, 4096, 2048, 1024)  # The likeliest first.
 
 _BUFFER_SIZE = 65536
+_LEAN_BUFFER_SIZE = 2 << 20  # The rest is its index, which keeps large directories quick.
 _FEWEST_SECTORS = 4
 _LARGER_THAN_ANY_CARD = 1 << 47
 
@@ -77,7 +78,7 @@ def _bare_evidence(device: Device) -> int:
 def _is_known(device: Device, partition: int) -> bool:
     try:
         return bool(named_contents(device, partition))
-    except OSError:
+    except (OSError, Problem):  # It is unreadable, or only holds the logical partitions.
         return False
 
 
@@ -114,8 +115,10 @@ def named_contents(device: Device, partition: int | None = None) -> str:
 def _mount(device: Device, partition: int | None, readonly: bool) -> Any:
     disk = _disk(device, partition)
     for kind in FORMATS.values():
-        options = {"verify": True} if kind is LeanVfs else {}
-        fs = kind(device, partition=partition, buffer_size=_BUFFER_SIZE, **options)
+        if kind is LeanVfs:
+            fs = LeanVfs(device, partition=partition, buffer_size=_LEAN_BUFFER_SIZE, verify=True)
+        else:
+            fs = kind(device, partition=partition, buffer_size=_BUFFER_SIZE)
         try:
             fs.mount(readonly, False)
             return fs
@@ -185,7 +188,9 @@ def opened(path: str, partition: int | None, writable: bool = False) -> Iterator
             damaged = is_damaged(fs)
         finally:
             fs.umount()
-    if damaged:
+    if damaged and device.missing:  # What was cut off counts as damage, and fsck would not help.
+        complain(f"part of {path} could not be read, so something may be missing")
+    elif damaged:
         raise Problem(f"{path} is damaged, so something may be missing: run `leanfs fsck` on it")
 
 
