@@ -9,6 +9,7 @@ import ast
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
+from .compacting import import_builtins
 from .modules import Constant, LinkError, Module
 from .names import GlobalRenamer, bound_by, inline_helpers, inner_names, shorten_parameters
 
@@ -212,7 +213,8 @@ class _Linker:
             for s, name in self.names[unit].items()
             if self.unit_of.get(s[0], unit) != unit
         ]
-        return "\n".join(borrowed + lines) + "\n"
+        text = "\n".join(borrowed + lines) + "\n"
+        return text if self.modules[members[0]].is_native else import_builtins(text)
 
 
 class _LateImports(ast.NodeTransformer):
