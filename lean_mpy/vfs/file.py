@@ -11,15 +11,18 @@ from ..errors import EINVAL, error
 from ..platform.kernels import append
 from ..platform.runtime import const
 from .buffers import stream_readinto, stream_write
+from .guard import CHUNK_BYTES
 from .handle import Handle
+from .modes import APPEND, BINARY, READ, WRITE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..platform.protocols import Buffer, Bytes
+    from ..volume.node import Node
 
     Data = str | bytes
 
-_CHUNK_BYTES = const(512)
+_NEWLINE = const(10)
 _PIECE_BYTES = const(65536)  # Memory follows the bytes read, not the size that an inode claims.
 
 
@@ -38,38 +41,40 @@ class File(Handle):
                 return stream_write(self, data)
             raw = data.encode()
             count = append(self._window, self._pool, self._latch, raw) or self._write(raw)
-            return len(data) if self._text else count
+            return count if self._mode & BINARY else len(data)
         if count is None:
             return stream_write(self, data, first)
         return stream_write(self, data, first, count)
 
     def _write(self, data: "Bytes") -> int:
-        count = len(data)
         with self._guard:
-            node = self._live(self._writable, True)
-            if count:
-                self._note_change()
-                content = node.draft.writable() if node.draft else node
-                if self._appending:
-                    self._position = content.size
-                if self._position == content.size and count <= min(content.ahead, _CHUNK_BYTES):
-                    content.append(data, count)
-                else:
-                    content.write(self._position, data, count)
-                self._position += count
-                if node.synchronous:
-                    node.volume.flush(node)
-                self._open_window(content)
-        return count
+            self._store(self._live(WRITE), data)
+        return len(data)
+
+    def _store(self, node: "Node", data: "Bytes") -> None:
+        if not data:
+            return
+        self._note_change()
+        content = node if node.draft is None else node.draft.writable()
+        if self._mode & APPEND:
+            self._position = content.size
+        if self._position == content.size and len(data) <= min(content.ahead, CHUNK_BYTES):
+            content.append(data)
+        else:
+            content.write(self._position, data, len(data))
+        self._position += len(data)
+        if node.synchronous:
+            node.volume.flush(node)
+        self._open_window(content)
 
     def truncate(self, size: "int | None" = None) -> int:
         size = self.tell() if size is None else size | 0
         with self._guard:
-            node = self._live(self._writable, True)
+            node = self._live(WRITE)
             if size < 0:
                 raise error(EINVAL)
             self._note_change()
-            if not node.draft:
+            if node.draft is None:
                 node.truncate(size)
             elif size or node.content().size:  # An empty draft needs no block.
                 node.draft.writable().truncate(size)
@@ -79,11 +84,11 @@ class File(Handle):
         """Allocate room for the file to reach `size` bytes, so that no write has to."""
         size |= 0
         with self._guard:
-            node = self._live(self._writable, True)
+            node = self._live(WRITE)
             if size < 0:
                 raise error(EINVAL)
             self._note_change()
-            content = node.draft.writable() if node.draft else node
+            content = node.draft.writable() if node.draft is not None else node
             content.reserve(size, True)
             node.volume.sync()
 
@@ -100,95 +105,125 @@ class File(Handle):
             self._at -= count
         if type(buf) is not bytearray:
             return stream_readinto(self, buf)
-        return self._read_first_byte(buf) if len(buf) == 1 else self._read(buf)
+        if len(buf) == 1 and self._refill():
+            buf[0] = self._chunk[0]
+            self._serve_bytes()
+            return 1
+        return self._read(buf)
+
+    def _serve_bytes(self) -> None:
+        """The chunk's first byte has been read; `_next_byte` alone is to give out the rest."""
+        chunk, self._chunk = self._chunk, b""
+        self._at = 1
+        try:
+            rest = io.BytesIO(chunk)
+            rest.read(1)
+            self._next_byte = rest.readinto  # type: ignore
+        except MemoryError:
+            self.expire()
 
     def _read(self, buf: "Buffer") -> int:
         with self._guard:
-            count = self._live(self._readable).content().read(self._position, buf, len(buf))
-            self._position += count
+            return self._fetch(buf)
+
+    def _fetch(self, buf: "Buffer") -> int:
+        count = self._live(READ).content().read(self._position, buf, len(buf))
+        self._position += count
         return count
 
-    def _read_first_byte(self, buf: bytearray) -> int:
-        """Read one byte, and have the following ones ready for `readinto`."""
-        count = self._read(buf)
-        try:
-            chunk = bytearray(_CHUNK_BYTES)
-        except MemoryError:  # The heap is locked, and this is only a short cut.
-            return count
-        # Never into the next sector: it may be a bad one, which nobody has asked for yet.
-        if count and (self._position + self._node.content().skew) % _CHUNK_BYTES:
-            if end := self._fill_chunk(chunk):
-                self._chunk = b""
-                self._next_byte = io.BytesIO(chunk[:end]).readinto  # type: ignore
-        return count
+    def _refill(self) -> bool:
+        """Make the rest of the sector the chunk. False at the end, or if there is no memory.
 
-    def _fill_chunk(self, chunk: bytearray) -> int:
-        """The caller allocates, so that a MemoryError undoes nobody's writes."""
+        Never more: the next sector may be a bad one, which nobody has asked for yet.
+        """
         with self._guard:
-            content = self._live(self._readable).content()
-            unit = min(content.blocks.size, _CHUNK_BYTES)
-            count = unit - (self._position + content.skew) % unit
-            count = content.read(self._position, chunk, count)
+            return self._make_chunk(self._live(READ).content())
+
+    def _make_chunk(self, content: "Node") -> bool:
+        count = min(content.blocks.size, CHUNK_BYTES)
+        count -= (self._position + content.skew) % count
+        count = content.read(self._position, self._guard.scratch, count)
+        try:  # Were it to escape, a MemoryError would undo every file's unflushed writes.
+            self._chunk = bytes(memoryview(self._guard.scratch)[:count])
             content.volume.add_reader(self)
-            self._chunk = chunk
-            self._end = count
-        return count
+        except MemoryError:
+            return False
+        self._end = count
+        return count > 0
+
+    def _claim(self, limit: int) -> bytes:
+        """Take up to `limit` bytes out of the chunk."""
+        self._latch.acquire()
+        chunk, at = self._chunk, self._at
+        self._at = limit = max(at, min(at + limit, self._end, len(chunk)))
+        self._latch.release()
+        return chunk if limit - at == len(chunk) else chunk[at:limit]
+
+    def _claim_line(self) -> bytes:
+        """Take a line out of the chunk, if it holds one to its end."""
+        self._latch.acquire()
+        chunk, at = self._chunk, self._at
+        end = chunk.find(b"\n", at, max(at, self._end)) + 1
+        self._at = max(at, end)
+        self._latch.release()
+        return chunk[at:end] if end else b""
 
     def _take(self, limit: int, line: bool) -> bytes:
         """Return up to `limit` bytes, and at most one line if `line`. Nothing means the end."""
         while True:
-            self._latch.acquire()
-            chunk, at = self._chunk, self._at
-            end = min(at + limit, self._end, len(chunk))
-            self._at = max(at, end)
-            self._latch.release()
-            if at < end:
-                break
-            if limit >= _CHUNK_BYTES and not line:
-                buf = bytearray(limit)
-                return bytes(memoryview(buf)[: self._read(buf)])
-            if not self._fill_chunk(bytearray(_CHUNK_BYTES)):
-                return b""
-        if line and (newline := chunk.find(b"\n", at, end)) >= 0:
-            self._at = end = newline + 1
-        return bytes(memoryview(chunk)[at:end])
+            newline = self._chunk.find(b"\n", self._at) if line else -1
+            piece = self._claim(limit if newline < 0 else min(limit, newline + 1 - self._at))
+            if piece:
+                return piece
+            if limit > CHUNK_BYTES and not line:
+                return self._read_new(limit)
+            if not self._refill():
+                return self._read_new(1)  # Nothing at the end; otherwise memory is short.
+
+    def _read_new(self, count: int) -> bytes:
+        buf = bytearray(count)
+        count = self._read(buf)
+        return bytes(buf if count == len(buf) else buf[:count])
 
     def _collect(self, size: "int | None", line: bool) -> "Data":
         """Read `size` bytes or characters, all if it is negative, or up to a newline if `line`."""
         left = -1 if size is None else size | 0
         if not left:
-            self._read(bytearray())  # Only to raise if the file cannot be read.
+            self._read_new(0)  # Only to raise if the file cannot be read.
         pieces = []
         while left:
             # Not the whole truth while a window is open, so it only sizes the buffer.
-            known = max(self._node.content().size - self._position - self._at, 1)
-            piece = self._take(min(_PIECE_BYTES if left < 0 else left, known, _PIECE_BYTES), line)
-            if left > 0 and self._text:
+            known = max(self._node.content().size - self._position - self._at, CHUNK_BYTES)
+            piece = self._take(min(known if left < 0 else left, known, _PIECE_BYTES), line)
+            if not piece:
+                break
+            if left > 0 and not self._mode & BINARY:
                 while _ends_inside_character(piece) and (rest := self._take(1, False)):
                     piece += rest
                 left -= len(piece.decode())
             elif left > 0:
                 left -= len(piece)
             pieces.append(piece)
-            if not piece or (line and piece.endswith(b"\n")):
+            if line and piece[-1] == _NEWLINE:
                 break
         data = pieces[0] if len(pieces) == 1 else b"".join(pieces)
-        return data.decode() if self._text else data
+        return data if self._mode & BINARY else data.decode()
 
     def read(self, size: "int | None" = -1) -> "Data":
-        return self._collect(size, False)
+        if type(size) is not int or not 0 < size <= CHUNK_BYTES or not self._mode & BINARY:
+            return self._collect(size, False)
+        data = self._take(size, False)
+        while 0 < len(data) < size and (rest := self._take(size - len(data), False)):
+            data += rest
+        return data
 
     def readline(self, size: "int | None" = -1) -> "Data":
-        if size == -1:
-            self._latch.acquire()
-            chunk = self._chunk
-            at = self._at
-            end = chunk.find(b"\n", at, max(at, self._end)) + 1
-            self._at = max(at, end)
-            self._latch.release()
-            if end:
-                return chunk[at:end].decode() if self._text else bytes(chunk[at:end])
-        return self._collect(size, True)
+        if size != -1:
+            return self._collect(size, True)
+        line = self._claim_line()
+        if not line:
+            return self._collect(size, True)
+        return line if self._mode & BINARY else line.decode()
 
     def readlines(self, hint: int = -1) -> "list[Data]":
         return list(self)

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from .handle import Handle
 
 
+CHUNK_BYTES = const(512)
+_INTERRUPTED = KeyboardInterrupt()
+
+
 def is_harmless(fault: BaseException, volume: "Volume") -> bool:
     """The one rule for whether a volume may go on after a call has raised.
 
@@ -35,6 +39,7 @@ class Guard:
     def __init__(self) -> None:
         self.lock = allocate_lock()
         self.latch = allocate_lock()  # For a file's window and chunk, and held with no branch.
+        self.scratch = bytearray(CHUNK_BYTES)  # For making a chunk.
         self.owner: int | None = None
         self.volume: Volume | None = None
         self.appender: Handle | None = None  # The one whose window is open.
@@ -49,15 +54,15 @@ class Guard:
         self.lock.acquire()
         self.owner = get_ident()
         try:
-            if self.appender:
+            if self.appender is not None:
                 self.appender.close_window()
-            if self.volume:
-                if self.fault:
+            if self.volume is not None:
+                if self.fault is not None:
                     self._judge(self.fault, self.volume)
                 self.volume.changing = False
             self.fault = self.node = None
-        except BaseException as fault:
-            self.fault = fault
+        except BaseException:
+            self.fault = _INTERRUPTED
             self.owner = None
             self.lock.release()
             raise

@@ -14,6 +14,7 @@ from ..errors import EBADF, EINVAL, EIO, ENOSPC, error
 from ..platform.runtime import const
 from ..volume.node import ABANDONED
 from .buffers import bytearray_at
+from .modes import APPEND, READ, WRITE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -40,31 +41,28 @@ _WRITABLE = const(0x04)
 _INVALID = const(0x20)
 _SEEK_REQUEST = "qi" if sys.platform == "linux" else "li"  # Offset and whence, as C has them.
 
+_SHUT = (0, 0)
 _NO_BYTES: "Callable[[Buffer], int]" = io.BytesIO().readinto  # type: ignore
 
 
 class Handle(Stream):
-    closed: bool = False
     _written_at = -1  # The volume's count of syncs at this handle's last change.
     _draft: "Rewrite | None" = None  # The rewrite that it began, or wrote to.
 
-    def __init__(self, guard: "Guard", node: "Node", mode: str) -> None:
-        """As for `VfsFat`, each letter of `mode` adds something, and unknown ones are ignored."""
+    def __init__(self, guard: "Guard", node: "Node", mode: int) -> None:
         node.handles += 1
         self._guard = guard
         self._latch = guard.latch
         self._node = node
-        self._text = mode.rfind("b") <= mode.rfind("t")
-        self._appending = "a" in mode
-        self._writable = is_for_writing(mode)
-        self._readable = "r" in mode or "+" in mode or not self._writable
-        self._position = node.content().size if self._appending else 0
-        self._pool = node.volume.cache.pool
-        self._window = array("i", (0, 0))  # In the pool: the next byte, and the end.
+        self._mode = mode
+        self._position = node.content().size if mode & APPEND else 0
+        self._pool = node.blocks.cache.pool
+        self._window = array("i", _SHUT)  # In the pool: the next byte, and the end.
         self._window_start = 0
-        self._chunk: bytes | bytearray = b""  # It starts at `_position`.
+        self._chunk = b""  # It starts at `_position`.
         self._at = self._end = 0  # How much of it has been read, and how much may be.
         self._next_byte = _NO_BYTES
+        self.closed: bool = False
 
     def close_window(self) -> None:
         """The guard calls this before anything else touches the cache."""
@@ -100,9 +98,9 @@ class Handle(Stream):
         self._written_at = node.written_at = node.volume.syncs
         self._draft = node.draft
 
-    def _live(self, allowed: bool, writing: bool = False) -> "Node":
-        """Every guarded call starts here. Returns the file's node, or raises."""
-        if self.closed or not allowed:
+    def _live(self, needed: int) -> "Node":
+        """Every guarded call starts here, to READ, to WRITE or neither. Returns the file's node."""
+        if self.closed or needed & ~self._mode:
             raise error(EBADF)
         if self._at or self._end:
             self._latch.acquire()
@@ -114,22 +112,22 @@ class Handle(Stream):
         volume = node.volume
         if node.gone or volume.broken:
             if not volume.broken:
-                volume.tidy(writing)
-            elif self._writable and node.number in self._guard.lost:
+                volume.tidy(needed == WRITE)
+            elif self._mode & WRITE and node.number in self._guard.lost:
                 self._guard.lost[node.number] = True
-            node = self._guard.node = self._node = volume.revive(node, self._writable)
-        if writing:
+            node = self._guard.node = self._node = volume.revive(node, self._mode & WRITE != 0)
+        if needed == WRITE:
             volume.begin_change()
         return node
 
     def _may_publish(self, node: "Node") -> bool:
         """A bystander must not end a rewrite that another handle has under way."""
-        return not node.draft or node.draft is self._draft
+        return node.draft is None or node.draft is self._draft
 
     def flush(self) -> None:
         with self._guard:
-            node = self._live(True, self._writable)
-            if not self._writable:
+            node = self._live(self._mode & WRITE)
+            if not self._mode & WRITE:
                 return
             if self._may_publish(node):
                 node.volume.flush(node)
@@ -154,7 +152,7 @@ class Handle(Stream):
             volume = node.volume
             if volume.broken or node.gone:
                 self._report_loss(node, fault)
-            elif self._writable:
+            elif self._mode & WRITE:
                 volume.begin_change()
                 volume.clock.now()
                 if self._may_publish(node):
@@ -187,7 +185,7 @@ class Handle(Stream):
     def seek(self, offset: int, whence: int = 0) -> int:
         offset |= 0  # A TypeError for anything but an integer.
         with self._guard:
-            node = self._live(True)
+            node = self._live(0)
             if whence:
                 offset += self._position if whence == 1 else node.content().size
             if offset < 0 or whence not in (0, 1, 2):
@@ -210,11 +208,9 @@ class Handle(Stream):
         elif request == _POLL:
             if self.closed:
                 return _INVALID
-            return argument & (self._readable * _READABLE | self._writable * _WRITABLE)
+            return argument & (
+                bool(self._mode & READ) * _READABLE | bool(self._mode & WRITE) * _WRITABLE
+            )
         else:
             return 255 if request == _BUFFER_SIZE else -EINVAL
         return 0
-
-
-def is_for_writing(mode: str) -> bool:
-    return "a" in mode or "w" in mode or "x" in mode or "+" in mode
