@@ -82,7 +82,7 @@ class LeanVolume(Volume):
     def start_writing(self, removing: bool = False) -> None:
         super().start_writing()
         recovery = self.recovery
-        if recovery:
+        if recovery is not None:
             if not recovery.replayed:
                 recovery.replay(self)
             recovery.complete(self, removing)
@@ -103,7 +103,7 @@ class LeanVolume(Volume):
         """As it will be once recovery is done, which asking does not bring about."""
         free = self.allocator.free
         recovery = self.recovery
-        if recovery:
+        if recovery is not None:
             free += blocks_due(self)
             if recovery.adoption and not self.journal.first and not self.readonly:
                 free -= recovery.adoption.cost(self, recovery.descriptor)
@@ -128,7 +128,7 @@ class LeanVolume(Volume):
         if not rewriting:
             if appending and not self.journal.lists(node.number, TRIM):
                 node.keep = True
-        elif node.draft:
+        elif node.draft is not None:
             if node.draft.spare:
                 node.draft.spare.truncate(0)
         else:
@@ -149,12 +149,12 @@ class LeanVolume(Volume):
     def refused_room(self, node: Inode) -> None:
         """Called when a file could not grow."""
         draft = self.node(node.number).draft if node.home != node.number else None
-        if draft:
+        if draft is not None:
             draft.abandon()
 
     def flush(self, node: Inode, closing: bool = False) -> None:  # type: ignore
         draft = node.draft
-        if draft:
+        if draft is not None:
             draft.publish()
             if draft.spare:
                 finish(self, draft.spare.home, FREE)

@@ -38,6 +38,7 @@ class Blocks:
         self.sector_shift = log2(cache.size)
         self.up = max(shift - self.sector_shift, 0)  # A block has 2**up sectors,
         self.down = max(self.sector_shift - shift, 0)  # or a sector has 2**down blocks.
+        self.simple = 0 if self.up or self.down else self.size  # Offsets in the block's own sector.
         self.at = 0
 
     def damage(self, what: str, block: int) -> OSError:
@@ -48,6 +49,9 @@ class Blocks:
         return self.last_damage
 
     def sector(self, block: int, offset: int = 0) -> int:
+        if offset < self.simple:
+            self.at = offset
+            return block
         if self.down:
             offset += (block & ((1 << self.down) - 1)) << self.shift
             block >>= self.down
@@ -65,9 +69,9 @@ class Blocks:
 
     def get64(self, block: int, offset: int) -> int:
         view = self.cache.read(self.sector(block, offset))
-        low = get32(view, self.at)
-        high = get32(view, self.at + 4)
-        return high << 32 | low if high else low  # Even 0 << 32 would allocate on a board.
+        if get32(view, self.at + 4):  # Even 0 << 32 would allocate on a board.
+            return get32(view, self.at + 4) << 32 | get32(view, self.at)
+        return get32(view, self.at)
 
     def fetch(self, block: int, offset: int, count: int) -> bytes:
         data = b""
@@ -79,7 +83,8 @@ class Blocks:
 
     def put(self, layout: str, block: int, offset: int, value: "int | bytes") -> None:
         """Store one field, which must not span sectors."""
-        pack_into(layout, self.cache.change(self.sector(block, offset)), self.at, value)
+        block = self.sector(block, offset)
+        pack_into(layout, self.cache.change(block), self.at, value)
 
     def clear(self, block: int, count: int = 1) -> None:
         """Fill newly allocated blocks with zeros. Only a sector shared with others is pinned."""

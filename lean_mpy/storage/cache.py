@@ -84,7 +84,7 @@ class Cache:
         self.waits = bytearray(slots)  # How many more commits a pinned one needs to be loose.
         self.hand = self.stamp = self.dirty = self.pinned = 0
         self.changed = False  # Since the last commit.
-        self.commits = self.drained_at = 0
+        self.loads = self.commits = self.drained_at = 0
         # Bytes that files have gained: in all since the last `drain`, and up to each commit.
         self.bytes_at_stake = self.in_newer = self.in_older = 0
         self.pending: dict[int, int] = {}  # Homes whose content is in a commit not yet replayed.
@@ -159,7 +159,8 @@ class Cache:
         """Read whole sectors past the cache. False if they must be read one by one."""
         if self.pending:
             return False
-        self.disk.check_identity(False)
+        if self.disk.has_paused():
+            self.disk.check_identity(False)
         self.disk.sync()
         try:
             self.disk.read(first, buf)
@@ -168,24 +169,29 @@ class Cache:
                 raise
             return False
         if self.dirty:
-            end = first + len(buf) // self.size
-            for sector in self.sectors:
-                if first <= sector < end:
-                    copy(buf, (sector - first) * self.size, self.read(sector), 0, self.size)
+            self._overlay(first, buf)
         return True
+
+    def _overlay(self, first: int, buf: "Buffer") -> None:
+        end = first + len(buf) // self.size
+        for slot in range(len(self.sectors)):
+            if self.carry[slot] and first <= self.sectors[slot] < end:
+                copy(buf, (self.sectors[slot] - first) * self.size, self.views[slot], 0, self.size)
 
     def write_direct(self, first: int, buf: "Bytes") -> None:
         self.changed = True
-        self.disk.check_identity(False)
+        if self.disk.has_paused():
+            self.disk.check_identity(False)
         self.disk.write(first, buf)
         end = first + len(buf) // self.size
-        for sector in self.sectors:
-            if first <= sector < end:
-                self.discard(sector)
+        while first < end:
+            if first in self.slots:
+                self.discard(first)
+            first += 1
 
     def commit(self) -> None:
         """Make every finished step durable."""
-        if not self.journal:
+        if self.journal is None:
             self._write_all()
             self.commits += 1
         elif self.changed:
@@ -193,7 +199,8 @@ class Cache:
                 if self.carry[slot] != _FINISHED and self.dirty <= self.limit:
                     break
                 self._write_run(slot)
-            self.disk.check_identity(False)
+            if self.disk.has_paused():
+                self.disk.check_identity(False)
             self._line_up()
             commit = self.commit_views[self.dirty]
             first = self.journal.seal(commit, self.sectors)
@@ -210,7 +217,7 @@ class Cache:
 
     def drain(self) -> None:
         """Commit, and leave every sector at home."""
-        if self.journal:
+        if self.journal is not None:
             self.commit()
             # Many bytes must be in both commits too, or the older would hide them.
             if self.pinned or self.in_newer - self.in_older >= _MAX_BYTES:
@@ -277,7 +284,8 @@ class Cache:
         """Write a loose sector home, in one command with loose neighbours up to this `carry`."""
         if slot == _NONE:
             return
-        self.disk.check_identity(False)
+        if self.disk.has_paused():
+            self.disk.check_identity(False)
         first = self.sectors[slot]
         count = 1
         while count < self.limit and self._is_loose(first - 1, carry):
@@ -301,7 +309,9 @@ class Cache:
         self.dirty -= count
 
     def _load(self, first: int, ahead: int) -> None:
-        self.disk.check_identity(False)
+        self.loads += 1
+        if self.disk.has_paused():
+            self.disk.check_identity(False)
         self.disk.sync()  # Or a bad sector could not be told from an earlier write that failed.
         ahead = min(ahead, (len(self.sectors) - self.dirty) >> 1, self.limit)
         count = 0
@@ -399,6 +409,8 @@ def make_cache(
     # Two sectors go to the header and to the disk's spare, and two slots cannot be pinned.
     slots = max((buffer_size - extra) // size - 2, STEP_SECTORS + margin + 2)
     length = (slots + 1) * size + extra
-    cache = Cache(disk, old.pool if old and len(old.pool) == length else bytearray(length), slots)
+    cache = Cache(
+        disk, old.pool if old is not None and len(old.pool) == length else bytearray(length), slots
+    )
     cache.margin = margin
     return cache

@@ -84,9 +84,7 @@ class Disk:
             raise error(EIO, "access beyond the end of the volume")
         self.failed = self.streaming = True
         try:
-            result = self.bdev.readblocks(self.first + sector, buf)
-            if result is not None:
-                check_result(result)
+            check_result(self.bdev.readblocks(self.first + sector, buf))
         except OSError as fault:
             # It may be an earlier write that failed, and another errno would pass for a refusal.
             self.failed = self.unsynced or fault.errno != EIO
@@ -147,17 +145,19 @@ class Disk:
             self.unsynced = True
             self.sync()
 
-    def check_identity(self, always: bool = True) -> None:
+    def has_paused(self) -> bool:
+        """Whether there has been time to change the card since it was last used."""
+        return (ticks_ms() - self.used_at) & TICKS_MASK > _SWAP_MS
+
+    def check_identity(self, thorough: bool = True) -> None:
         """Refuse to go on if another card is there, or if this one was written elsewhere.
 
-        Unless `always`, it looks only after a pause. Even then, a card that was out has to be
-        started again, so if a driver counts its starts, the count is enough.
+        A card that was out has to be started again. So unless the check is to be `thorough`, a
+        driver's count of its starts is enough.
         """
-        if not always and (ticks_ms() - self.used_at) & TICKS_MASK <= _SWAP_MS:
-            return
         self.failed = True
         starts = self.count_starts() if self.count_starts else self.starts + 1
-        if self.identity and (always or starts != self.starts):
+        if self.identity and (thorough or starts != self.starts):
             sector, at, expected = self.identity
             for _ in range(READ_TRIES):
                 check_result(self.bdev.readblocks(self.first + sector, self.spare))

@@ -19,8 +19,8 @@ from ..storage.disk import start_device
 from ..volume.node import DIRECTORY, FILE
 from .file import File
 from .guard import Guard
-from .handle import is_for_writing
 from .listing import Listing, mode_bits
+from .modes import APPEND, CREATE, EXCLUSIVE, REWRITE, WRITE, parse_mode
 from .paths import encode, resolve
 
 TYPE_CHECKING = const(False)
@@ -64,14 +64,14 @@ class Filesystem:
     def _enter(self, writing: bool = False) -> "Volume":
         """Every call on a path starts here, inside the guard."""
         old = volume = self._guard.volume
-        if volume and not volume.broken:
+        if volume is not None and not volume.broken:
             volume.tidy(writing)
             return volume
-        if not old:
+        if old is None:
             start_device(self._bdev)
         # After a fault, start again from the last commit, as after a power cut.
         volume = self._open_volume(old)
-        if old:
+        if old is not None:
             if volume.uuid != old.uuid:
                 raise error(ENODEV, "the card was changed: unmount it first")
             volume.blocks.damaged |= old.blocks.damaged
@@ -79,7 +79,7 @@ class Filesystem:
         return volume
 
     def mount(self, readonly: bool = False, mkfs: bool = False) -> None:
-        if self._guard.volume and readonly != self._readonly:
+        if self._guard.volume is not None and readonly != self._readonly:
             self.umount()
         self._readonly = readonly
         with self._guard:
@@ -95,7 +95,7 @@ class Filesystem:
         """Whether or not it succeeds, the volume is let go."""
         guard = self._guard
         with guard:
-            if not guard.volume:
+            if guard.volume is None:
                 return
             untold = False in guard.lost.values()
             try:
@@ -131,19 +131,20 @@ class Filesystem:
                 raise error(EIO, "an earlier fault undid unflushed writes")
 
     def open(self, path: "Path", mode: str = "r") -> File:
-        writing = is_for_writing(mode)
+        flags = parse_mode(mode)
+        writing = flags & WRITE != 0
         with self._guard:
             volume = self._enter(writing)
-            place = resolve(volume, self._cwd, path, "x" not in mode)
+            place = resolve(volume, self._cwd, path, not flags & EXCLUSIVE)
             node = place.node
-            if node:
-                if "x" in mode:
+            if node is not None:
+                if flags & EXCLUSIVE:
                     raise error(EEXIST)
                 if node.kind == DIRECTORY:
                     raise error(EISDIR)
                 if node.kind != FILE:
                     raise error(EOPNOTSUPP, "not a regular file")
-            elif not ("a" in mode or "w" in mode or "x" in mode):
+            elif not flags & CREATE:
                 raise error(ENOENT)
             elif place.slash:
                 raise error(EISDIR)
@@ -151,12 +152,14 @@ class Filesystem:
                 place.new_name()
             if writing:
                 volume.start_writing()
-            node = node or volume.create(place.trail[-1], place.names[-1], FILE)
+            if node is None:
+                node = volume.create(place.trail[-1], place.names[-1], FILE)
+                flags &= ~REWRITE
             if writing:
-                volume.opened(node, "a" in mode, "w" in mode and node is place.node)
+                volume.opened(node, flags & APPEND != 0, flags & REWRITE != 0)
                 self._guard.lost.pop(node.number, None)
-            file = File(self._guard, node, mode)
-            if "w" in mode or node is not place.node:
+            file = File(self._guard, node, flags)
+            if flags & REWRITE or node is not place.node:
                 file._note_change()
         return file
 
@@ -194,7 +197,7 @@ class Filesystem:
         with self._guard:
             volume = self._enter(True)
             place = resolve(volume, self._cwd, path, False)
-            if place.node:
+            if place.node is not None:
                 raise error(EEXIST)
             name = place.new_name()
             volume.start_writing()
@@ -239,13 +242,13 @@ class Filesystem:
             victim = target.node
             if victim is node:
                 return
-            if victim and victim.kind == DIRECTORY:
+            if victim is not None and victim.kind == DIRECTORY:
                 if node.kind != DIRECTORY:
                     raise error(EISDIR)
                 _require_empty(victim)
             elif (victim and node.kind == DIRECTORY) or (target.slash and node.kind != DIRECTORY):
                 raise error(ENOTDIR)
-            name = target.names[-1] if victim else target.new_name()
+            name = target.names[-1] if victim is not None else target.new_name()
             volume.start_writing()
             if node.draft or node.dirty:  # Or a cut could leave an empty file in place of the old.
                 volume.flush(node)

@@ -44,7 +44,7 @@ def resolve(volume: "Volume", cwd: bytes, path: "Path", follow: bool = True) -> 
             if len(name) > volume.name_max or len(place.names) == _MAX_DEPTH:
                 raise error(ENAMETOOLONG, "the name is too long or the path too deep")
             found = volume.lookup(node, name)
-            if found and found.kind == SYMLINK and (follow or any(ahead)):
+            if found is not None and found.kind == SYMLINK and (follow or any(ahead)):
                 links += 1
                 if links > _MAX_LINKS or found.size > MAX_TARGET:
                     raise error(ELOOP)
@@ -56,6 +56,6 @@ def resolve(volume: "Volume", cwd: bytes, path: "Path", follow: bool = True) -> 
                 place.names.append(name)
                 place.trail.append(node)
                 place.node = found
-    if place.slash and place.node and place.node.kind != DIRECTORY:
+    if place.slash and place.node is not None and place.node.kind != DIRECTORY:
         raise error(ENOTDIR)
     return place

@@ -45,8 +45,19 @@ _SPAN_BLOCKS = const(8192)  # Keeps `span` a small integer.
 class Node:
     """A format supplies `locate`, `reserve`, `shrink`, `save`, `stat` and `identity`."""
 
-    remembered: "bytes | None" = None  # Its `identity` when it was evicted.
+    # Each attribute that an instance has costs time to make, so most start out as the class's.
+    handles = 0
+    used_at = 0  # The volume's count of uses.
     written_at = -1  # The volume's count of syncs when a handle last changed it.
+    remembered: "bytes | None" = None  # Its `identity` when it was evicted.
+    synchronous = False
+    skew = 0  # Bytes of the first block that come before the data.
+    run_index = run_start = run_count = 0  # The extent last located.
+    span = 0  # Contiguous bytes from the last `seek`.
+    tail = 0  # The sector of the last append.
+    room = 0  # Bytes left in it.
+    ahead = 0  # Bytes left in it and in the sectors allocated right after it.
+    read_end = 0
 
     def __init__(self, volume: "Volume", number: int, kind: int = 0, size: int = 0) -> None:
         self.volume = volume
@@ -54,21 +65,13 @@ class Node:
         self.number = number
         self.kind = kind
         self.size = size
-        self.gone = self.handles = 0
+        self.gone = 0
         self.dirty = False  # The size or times have yet to be saved.
         self.draft: Rewrite | None = None
-        self.synchronous = False
-        self.skew = 0  # Bytes of the first block that come before the data.
-        self.run_index = self.run_start = self.run_count = 0  # The extent last located.
-        self.span = 0  # Contiguous bytes from the last `seek`.
-        self.tail = 0  # The sector of the last append.
-        self.room = 0  # Bytes left in it.
-        self.ahead = 0  # Bytes left in it and in the sectors allocated right after it.
-        self.read_end = 0
 
     def content(self) -> "Node":
         """What handles read and write: during a rewrite, the new content."""
-        return self.draft.content() if self.draft else self
+        return self.draft.content() if self.draft is not None else self
 
     def reserve(self, size: int, keep: bool = False) -> None:
         """Allocate blocks for `size` bytes, or raise with nothing changed."""
@@ -136,22 +139,21 @@ class Node:
         self.read(position, buf, len(buf))
         return bytes(buf)
 
-    def append(self, buf: "Bytes", count: int) -> None:
+    def append(self, buf: "Bytes") -> None:
         """The short way for at most a sector, and at most `ahead` bytes."""
         cache = self.blocks.cache
-        done = 0
-        if self.room:
+        done = min(len(buf), self.room)
+        if done:
             cache.begin(1)
-            done = min(count, self.room)
             copy(cache.change(self.tail), cache.size - self.room, buf, 0, done)
-            self.room -= done
-        if done < count:
+        self.room -= len(buf)
+        if self.room < 0:
             cache.finish(self.tail)
             self.tail += 1
-            copy(cache.change(self.tail, FRESH), 0, buf, done, count - done)
-            self.room = cache.size - (count - done)
-        self.ahead -= count
-        self.size += count
+            copy(cache.change(self.tail, FRESH), 0, buf, done, -self.room)
+            self.room += cache.size
+        self.ahead -= len(buf)
+        self.size += len(buf)
         self.dirty = True
 
     def appended(self, count: int) -> None:

@@ -22,7 +22,7 @@ class Place:
         self.slash = slash  # The path ends in one.
 
     def existing(self) -> "Node":
-        if not self.node:
+        if self.node is None:
             raise error(ENOENT)
         return self.node
 

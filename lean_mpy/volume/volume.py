@@ -52,7 +52,8 @@ class Volume:
         self.broken = False  # Nothing in memory counts any more; the card has the last commit.
         self.verify = False  # Whether reads test the checksums of data.
         self.syncs = 0
-        self.nodes: list[Node] = []  # Least recently used first.
+        self.nodes: list[Node] = []
+        self.uses = 0
         self.readers: list[Reader] = []
 
     if TYPE_CHECKING:
@@ -93,10 +94,12 @@ class Volume:
             self.readers.pop().expire()
 
     def add_reader(self, reader: "Reader") -> None:
-        if reader not in self.readers:
-            if len(self.readers) == _MAX_READERS:
-                self.readers.pop(0).expire()
-            self.readers.append(reader)
+        for other in self.readers:
+            if other is reader:
+                return
+        if len(self.readers) == _MAX_READERS:
+            self.readers.pop(0).expire()
+        self.readers.append(reader)
 
     def opened(self, node: "Node", appending: bool, rewriting: bool) -> None:
         """Called when a file is opened for writing."""
@@ -125,11 +128,11 @@ class Volume:
     def node(self, number: int) -> "Node":
         for node in self.nodes:
             if node.number == number:
-                self.nodes.remove(node)
                 break
         else:
             node = self.load(number)
-        self.nodes.append(node)
+            self.nodes.append(node)
+        node.used_at = self.uses = self.uses + 1
         return node
 
     def try_load(self, number: int) -> "Node | None":
@@ -182,7 +185,7 @@ class Volume:
     def retire(self, node: "Node") -> None:
         """Make the handles of a deleted file fail."""
         node.gone = REMOVED
-        self.nodes.remove(node)
+        self.nodes = [other for other in self.nodes if other is not node]
 
     def tidy(self, writing: bool) -> None:
         """Shrink the table. Only between operations, which hold several nodes at once.
@@ -191,6 +194,7 @@ class Volume:
         """
         if len(self.nodes) <= _MAX_IDLE + 1:
             return
+        self.nodes.sort(key=lambda node: node.used_at)
         idle = [node for node in self.nodes if not node.handles]
         held = [node for node in self.nodes if node.handles and not node.draft]
         held += [node for node in self.nodes if node.handles and node.draft]  # Evicted last.

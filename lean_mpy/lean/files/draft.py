@@ -36,6 +36,9 @@ _MAP_FIELDS = (
 )
 
 
+_PLENTY = const(4)
+
+
 class Draft(Node):
     """Until it is written to, it is the file's empty content itself, and needs no block.
 
@@ -54,9 +57,13 @@ class Draft(Node):
         return self.spare or self
 
     def writable(self) -> "Inode":
-        if not self.spare:
+        if self.spare is None:
+            # New content is mostly as long as the old, and one allocation is quicker than three.
+            size = min(self.file.size, self.volume.prealloc << self.blocks.shift)
+            if self.volume.allocator.free < _PLENTY * self.volume.prealloc:
+                size = 0
             try:
-                self.spare = make_node(self.volume, FILE, 0, self.number)
+                self.spare = make_node(self.volume, FILE, size, self.number)
             except OSError as fault:
                 if fault.errno == ENOSPC and not self.volume.disk.failed:
                     self.abandon()
@@ -68,7 +75,7 @@ class Draft(Node):
         """In one step, swap the maps. The spare, with the old one, is still listed to be freed."""
         file, spare = self.file, self.spare
         file.draft = None
-        if not spare:
+        if spare is None:
             file.truncate(0)
             return
         blocks = file.blocks
@@ -92,7 +99,7 @@ class Draft(Node):
         if self.volume.summed:
             file.seal()
         file.save()
-        if not keep:
+        if not keep and file.block_count > file.blocks_for(file.size):
             self.volume.journal.add(file.number, TRIM)
 
     def abandon(self) -> None:
@@ -103,6 +110,6 @@ class Draft(Node):
             volume.retire(file)
             file.gone = ABANDONED
             volume.strays = True
-            if self.spare:
+            if self.spare is not None:
                 finish(volume, self.spare.home, FREE)
             volume.cache.commit()

@@ -18,7 +18,7 @@ def finish(volume: "LeanVolume", home: int, job: int) -> None:
     it would stop every later change.
     """
     blocks = volume.blocks
-    if not volume.cache.journal:
+    if volume.cache.journal is None:
         volume.cache.commit()  # With no journal, order alone keeps a live file's blocks safe.
     while home:
         fork = 0
@@ -66,7 +66,7 @@ def load_fork(node: "Inode") -> "Inode | None":
     node.verify()
     number = node.blocks.get64(node.home, FORK)
     fork = node.volume.load(number) if number else None
-    if fork and fork.kind != KIND_FORK:
+    if fork is not None and fork.kind != KIND_FORK:
         raise node.blocks.damage("fork", number)
     return fork
 
@@ -74,7 +74,7 @@ def load_fork(node: "Inode") -> "Inode | None":
 def release_fork(node: "Inode") -> int:
     """Within a step, detach the fork. Return its number, listed as work, if no file shares it."""
     fork = load_fork(node)
-    if not fork:
+    if fork is None:
         return 0
     node.set("<Q", FORK, 0)
     if fork.links() > 1:
@@ -97,7 +97,7 @@ def blocks_due(volume: "LeanVolume") -> int:
                 continue
             total += _blocks_beyond(node, 1) + 1
             fork = load_fork(node)
-            if fork and fork.links() <= 1:
+            if fork is not None and fork.links() <= 1:
                 total += _blocks_beyond(fork, 1) + 1
         except OSError as fault:
             if not volume.is_lasting(fault):

@@ -62,13 +62,14 @@ class Inode(Extents):
         if not blocks.is_sealed(home, INODE_SIZE, INODE_MAGIC):
             raise blocks.damage("inode", home)
         view = blocks.read(home)
+        self.verified_at = blocks.cache.loads
         at = blocks.at
         used = view[at + EXTENT_COUNT]
         flags, self.size, self.block_count = unpack_from("<IQQ", view, at + ATTRIBUTES)
         self.number = unpack_from("<Q", view, at + INODE_EXTENTS)[0]
-        sizes = [0] if used > slots else []
-        for i in range(min(used, slots)):
-            sizes += unpack_from("<I", view, at + INODE_EXTENTS + 8 * slots + 4 * i)
+        sizes = unpack_from("<8I" if slots == 8 else "<6I", view, at + INODE_EXTENTS + 8 * slots)[
+            :used
+        ]
         self.direct_blocks = sum(sizes)
         self.saved_size = self.size
         self.kind = flags >> KIND_SHIFT
@@ -77,7 +78,7 @@ class Inode(Extents):
         self.synchronous = flags & SYNC != 0
         self.table = self.table_index = self.slot = self.run_count = self.ahead = 0
         if not (
-            used
+            0 < used <= slots
             and 0 not in sizes
             and FILE <= self.kind <= KIND_FORK
             and self.direct_blocks <= self.block_count <= blocks.count
@@ -101,16 +102,12 @@ class Inode(Extents):
         return flags & 0o7777, links, owner, group, accessed, modified, changed
 
     def save(self) -> None:
-        cache = self.blocks.cache
-        sector = self.blocks.sector(self.home)
+        self.verify()
+        view = self.blocks.change(self.home)
         at = self.blocks.at
-        if not cache.dirty_offset(sector):
-            self.verify()
-        view = cache.change(sector)
-        now = self.volume.clock.advance()
         pack_into("<Q", view, at + SIZE, self.size)
-        copy(view, at + CHANGED, now, 0, 8)
-        copy(view, at + MODIFIED, now, 0, 8)
+        copy(view, at + CHANGED, self.volume.clock.advance(), 0, 8)
+        copy(view, at + MODIFIED, view, at + CHANGED, 8)
         # By bytes, since the whole word would be a big integer on a board.
         view[at + ATTRIBUTES + 1] |= ARCHIVE >> 8
         if self.keep:
@@ -118,7 +115,7 @@ class Inode(Extents):
         zero(view, at, at + MAGIC_AT)
         checksum(view, at, view, at + MAGIC_AT, at + INODE_SIZE)
         if self.size > self.saved_size:
-            cache.bytes_at_stake += self.size - self.saved_size
+            self.blocks.cache.bytes_at_stake += self.size - self.saved_size
         self.saved_size = self.size
         self.dirty = False
 

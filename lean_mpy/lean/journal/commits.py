@@ -66,13 +66,15 @@ class Journal:
     def seal(self, commit: memoryview, homes: "list[int]") -> int:
         if len(self.work) > _MAX_WORK:
             raise error(EIO, "too much unfinished work for one commit")
-        count = len(commit) // self.disk.sector_size - 1
         self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
-        pack_into("<IHH", commit, _COUNTS, self.sequence, count, len(self.work))
-        for i in range(count):
+        i = len(commit) // self.disk.sector_size - 1
+        pack_into("<IHH", commit, _COUNTS, self.sequence, i, len(self.work))
+        while i:
+            i -= 1
             pack_into("<Q", commit, _HOMES + 8 * i, homes[i])
-        for i in range(len(self.work)):
+        while i < len(self.work):
             pack_into("<Q", commit, _WORK + 8 * i, self.work[i])
+            i += 1
         zero(commit, 0, 4)
         digest(commit, commit, 4, len(commit))
         copy(self.disk.last_digest, 0, commit, 0, 4)

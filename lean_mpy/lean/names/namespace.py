@@ -29,7 +29,7 @@ def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | No
             return volume.node(node.number)
     index = volume.index
     stretches = [(0, directory.size)]
-    if index and index.number == directory.number:
+    if index is not None and index.number == directory.number:
         volume.scans = 0
         stretches = index.candidates(name, directory.size)
     elif directory.size > _SMALL_DIRECTORY and volume.index_bits:
@@ -57,7 +57,7 @@ def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | No
 def entry_position(directory: "Inode", name: bytes) -> int:
     """Of a name that is known to be there."""
     node = lookup(directory.volume, directory, name)
-    if not node:
+    if node is None:
         raise directory.blocks.damage("directory", directory.number)
     return node.position
 
@@ -74,6 +74,7 @@ def create(
         directory.add_links(1)
     volume.unlist(node.number, FREE)
     node.parent, node.name, node.position = directory.number, name, position
+    node.used_at = volume.uses
     volume.nodes.append(node)
     return node
 
@@ -87,7 +88,7 @@ def unlink(
         position = entry_position(directory, name)
     volume.cache.begin(3)
     clear_entry(directory, position)
-    if not volume.cache.journal:
+    if volume.cache.journal is None:
         volume.cache.commit()
     for home in _drop_link(directory, node):
         finish(volume, home, FREE)
@@ -102,9 +103,9 @@ def rename(
     moving = node.kind == DIRECTORY and source is not target
     parent_at = parent_position(node) if moving else 0
     victim = lookup(volume, target, new_name)
-    if victim:
+    if victim is not None:
         _require_empty(victim)
-    new_position = victim.position if victim else make_room(target, new_name)
+    new_position = victim.position if victim is not None else make_room(target, new_name)
     volume.cache.begin(STEP_SECTORS)
     set_entry(target, new_position, number, kind)
     clear_entry(source, position)
@@ -113,7 +114,7 @@ def rename(
         node.patch(parent_at, pack("<Q", target.number))
         source.add_links(-1)
         target.add_links(1)
-    for home in _drop_link(target, victim) if victim else ():
+    for home in _drop_link(target, victim) if victim is not None else ():
         finish(volume, home, FREE)
 
 
@@ -140,7 +141,7 @@ def _drop_link(directory: "Inode", node: "Inode") -> "list[int]":
     volume = node.volume
     if node.kind == DIRECTORY:
         directory.add_links(-1)
-        if volume.index and volume.index.number == node.number:
+        if volume.index is not None and volume.index.number == node.number:
             volume.index = None
     elif node.links() > 1:
         node.add_links(-1)
@@ -149,4 +150,4 @@ def _drop_link(directory: "Inode", node: "Inode") -> "list[int]":
     volume.unlist(node.number, TRIM)
     volume.journal.add(node.number, FREE)
     spare = node.draft and node.draft.spare
-    return [spare.home, node.number] if spare else [node.number]
+    return [spare.home, node.number] if spare is not None else [node.number]

@@ -26,6 +26,7 @@ class Outline:
         self.starts = [0] * _STRETCHES
         self.counts = [0] * _STRETCHES
         self.kinds = [MIXED] * _STRETCHES
+        self.mixed = -1  # A chunk that is known to lie in none of them.
 
     def restore(self) -> None:
         for i in range(_STRETCHES):
@@ -42,13 +43,15 @@ class Outline:
         return sorted([(start, start + count, kind) for start, count, kind in found if count])
 
     def kind(self, chunk: int) -> int:
-        for i in range(_STRETCHES):
+        for i in range(0 if chunk == self.mixed else _STRETCHES):
             if 0 <= chunk - self.starts[i] < self.counts[i]:
                 return self.kinds[i]
         return MIXED
 
     def note(self, chunk: int, kind: int) -> None:
         """Say what one chunk has become."""
+        if kind == MIXED and chunk == self.mixed:
+            return
         for i in range(_STRETCHES):
             start, end, was = self.starts[i], self.starts[i] + self.counts[i], self.kinds[i]
             if start <= chunk < end:
@@ -58,10 +61,13 @@ class Outline:
                 self.add(chunk + 1, end, was)
                 break
         self.add(chunk, chunk + 1, kind)
+        if kind == MIXED:
+            self.mixed = chunk
 
     def add(self, start: int, end: int, kind: int) -> None:
         """Add a stretch that overlaps no other. It joins its like, or replaces the shortest."""
         if kind != MIXED and start < end:
+            self.mixed = -1
             for i in range(_STRETCHES):
                 other = self.starts[i]
                 if self.kinds[i] == kind and (other == end or other + self.counts[i] == start):
