@@ -19,8 +19,11 @@ UNREADABLE = "sectors that cannot be read"
 LOST_TABLE = "LEAN behind a lost partition table, which fsck can repair"
 UNFINISHED_MARK = const(b"lean-mpy: mkfs has begun here")
 
-_USUAL_STARTS = (4 << 20, 1 << 20, 32768)  # Of a partition: ours, fdisk's, and ours if small.
+# Where a first partition starts: ours and fdisk's, then those of cameras, factories and old tools.
+_USUAL_STARTS = (4 << 20, 1 << 20)
+_RARER_STARTS = tuple(1 << shift for shift in range(15, 28) if shift not in (20, 22)) + (63 * 512,)
 _BLANK_BYTES = const(256 << 10)  # Every format leaves its mark this near its start.
+_GLANCE_BYTES = const(32 << 10)  # More than one ruined page.
 _HEAD_BYTES = const(2048)
 
 _EXT_SUPERBLOCK = const(1024)
@@ -79,7 +82,7 @@ def lost_volume(disk: Disk) -> "Disk | None":
     """A LEAN volume that lies where a partition would, on a device whose table is gone."""
     if disk.first or list_partitions(disk) or foreign_name(disk):
         return None
-    for start in _USUAL_STARTS:
+    for start in _USUAL_STARTS + _RARER_STARTS:
         place = window(disk, start // disk.sector_size, disk.sectors)
         for shift in range(9, 17):  # We put the superblock in block 1.
             if found := read_superblock(place, 1 << shift):
@@ -97,9 +100,13 @@ def _describe_volume(disk: Disk) -> str:
     if lost_volume(disk):
         return LOST_TABLE
     odd = set()
-    for start in (0,) if disk.first else (0,) + _USUAL_STARTS[:2]:
-        for offset, piece in pieces(disk, start, start + _BLANK_BYTES):
-            if piece.startswith(UNFINISHED_MARK) and disk.unreadable < 0:
+    places = [(0, _BLANK_BYTES)]
+    if not disk.first:
+        places += [(start, _BLANK_BYTES) for start in _USUAL_STARTS]
+        places += [(start, _GLANCE_BYTES) for start in _RARER_STARTS]
+    for start, length in places:
+        for offset, piece in pieces(disk, start, start + length):
+            if piece.startswith(UNFINISHED_MARK):
                 return UNFINISHED
             if len(odd) < 2 and piece not in (bytes(512), b"\xff" * 512):
                 odd.add(offset // disk.sector_size)
@@ -139,5 +146,7 @@ def no_volume(disk: Disk, name: str, whole: bool) -> OSError:
         return error(EIO, message)
     if LOST_TABLE in volumes:
         return error(ENODEV, message)
-    doubtful = name in volumes or UNKNOWN in volumes or max(disk.unreadable, device.unreadable) >= 0
+    doubtful = name in volumes or UNKNOWN in volumes
+    if max(disk.unreadable, device.unreadable) >= 0 and volumes != [UNFINISHED]:
+        doubtful = True
     return (NoVolume if doubtful else Formattable)(ENODEV, message)

@@ -75,8 +75,9 @@ def mkfs(
     cache.drain()
     new.root, new.free, new.next_free = root.number, allocator.free, allocator.cursor
     new.bitmap_sum = bitmap.bitmap_checksum(allocator)
+    # The table first: the superblock covers the mark, and without either the card is a riddle.
+    target.enter_in_table(PARTITION_TYPES, volume.uuid)
     _publish(volume)
-    target.finish(PARTITION_TYPES, volume.uuid)
 
 
 def _geometry(disk: "Disk", block_size: int, band_size: "int | None") -> Superblock:

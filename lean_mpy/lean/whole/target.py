@@ -165,12 +165,15 @@ class Target:
         self.disk.sync()
 
     def finish(self, types: "Types", uuid: bytes) -> None:
-        """Publish the finished volume in the partition table."""
+        """Take the mark away, unless the volume has covered it, and enter it in the table."""
         self.disk.sync()
         self.disk.read(self.mark, self.disk.spare)
         if self.disk.spare.startswith(UNFINISHED_MARK):
             self.disk.write(self.mark, bytes(self.disk.sector_size))
             self.disk.sync()
+        self.enter_in_table(types, uuid)
+
+    def enter_in_table(self, types: "Types", uuid: bytes) -> None:
         device = self.device
         if isinstance(self.partition, str):
             write_table(device, self.disk, self.partition, types, uuid)
