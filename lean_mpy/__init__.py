@@ -10,7 +10,13 @@ if sys.implementation.name == "micropython":
         # Rare features load on first use, which may be after a chdir: pin a relative path down.
         __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore
 
-from .lean.filesystem import LeanVfs
+from .platform.runtime import COMPILING_BYTES, collect_every
+
+_threshold = collect_every(COMPILING_BYTES)
+
+from .lean.filesystem import LeanVfs  # noqa: E402
+
+collect_every(_threshold)
 
 __version__ = "0.2.0"
 __all__ = ("LeanVfs",)

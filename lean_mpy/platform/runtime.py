@@ -1,5 +1,6 @@
 """The few things that differ between MicroPython and CPython."""
 
+import gc
 import sys
 import time
 
@@ -17,8 +18,22 @@ def const(value: "T") -> "T":
 
 MICROPYTHON = sys.implementation.name == "micropython"
 TICKS_MASK = const(0x3FFFFFFF)
+COMPILING_BYTES = const(4096)
 
 ticks_ms = getattr(time, "ticks_ms", None) or (lambda: time.time_ns() // 1_000_000)
+
+
+def collect_every(count: int) -> int:
+    """Set how many bytes may be allocated between collections, and return the old setting.
+
+    When a board imports source, the compiler's garbage would leave no gap large enough for a cache.
+    """
+    threshold = getattr(gc, "threshold", None)
+    if threshold is None or not __file__.endswith(".py"):
+        return count
+    old = threshold()
+    threshold(count)
+    return old
 
 
 class BorrowedCode:
@@ -26,8 +41,10 @@ class BorrowedCode:
 
     def __enter__(self) -> None:
         self.loaded = list(sys.modules)
+        self.threshold = collect_every(COMPILING_BYTES)
 
     def __exit__(self, kind: object, fault: object, traceback: object) -> None:
+        collect_every(self.threshold)
         if MICROPYTHON:
             for name in sorted(sys.modules, reverse=True):
                 if name.startswith("lean_mpy.") and name not in self.loaded:
