@@ -117,7 +117,7 @@ class File(Handle):
         self._at = 1
         try:
             rest = io.BytesIO(chunk)
-            rest.read(1)
+            rest.seek(1)  # type: ignore
             self._next_byte = rest.readinto  # type: ignore
         except MemoryError:
             self.expire()

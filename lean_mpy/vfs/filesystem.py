@@ -18,7 +18,7 @@ from ..platform.runtime import MICROPYTHON, const
 from ..storage.disk import start_device
 from ..volume.node import DIRECTORY, FILE
 from .file import File
-from .guard import Guard
+from .guard import REOPENED, Guard
 from .listing import Listing, mode_bits
 from .modes import APPEND, CREATE, EXCLUSIVE, REWRITE, WRITE, parse_mode
 from .paths import encode, resolve
@@ -128,6 +128,7 @@ class Filesystem:
                     volume.flush(node)
             volume.changing = False
             if self._guard.lost:
+                self._guard.lost.pop(REOPENED, None)
                 raise error(EIO, "an earlier fault undid unflushed writes")
 
     def open(self, path: "Path", mode: str = "r") -> File:
@@ -157,7 +158,8 @@ class Filesystem:
                 flags &= ~REWRITE
             if writing:
                 volume.opened(node, flags & APPEND != 0, flags & REWRITE != 0)
-                self._guard.lost.pop(node.number, None)
+                if self._guard.lost:
+                    self._guard.reopen(node.number)
             file = File(self._guard, node, flags)
             if flags & REWRITE or node is not place.node:
                 file._note_change()

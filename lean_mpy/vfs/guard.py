@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 CHUNK_BYTES = const(512)
+REOPENED = const(0)  # No file has this number.
 _INTERRUPTED = KeyboardInterrupt()
 
 
@@ -61,9 +62,10 @@ class Guard:
                     self._judge(self.fault, self.volume)
                 self.volume.changing = False
             self.fault = self.node = None
+            return  # The end of a `try` would be a branch, with the lock no longer looked after.
         except BaseException:
             self.fault = _INTERRUPTED
-            self.owner = None
+            self.node = self.owner = None
             self.lock.release()
             raise
 
@@ -72,6 +74,11 @@ class Guard:
         self.fault = fault
         self.owner = None
         self.lock.release()
+
+    def reopen(self, number: int) -> None:
+        """A file's loss ends when it is opened again. If nobody was told, the next sync tells."""
+        if not self.lost.pop(number, True):
+            self.lost[REOPENED] = False
 
     def _judge(self, fault: BaseException, volume: "Volume") -> None:
         if volume.broken or is_harmless(fault, volume):

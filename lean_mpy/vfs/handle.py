@@ -46,6 +46,7 @@ _NO_BYTES: "Callable[[Buffer], int]" = io.BytesIO().readinto  # type: ignore
 
 
 class Handle(Stream):
+    closed: bool = False  # Here too, in place of CPython's, which cannot be set.
     _written_at = -1  # The volume's count of syncs at this handle's last change.
     _draft: "Rewrite | None" = None  # The rewrite that it began, or wrote to.
 
@@ -62,20 +63,21 @@ class Handle(Stream):
         self._chunk = b""  # It starts at `_position`.
         self._at = self._end = 0  # How much of it has been read, and how much may be.
         self._next_byte = _NO_BYTES
-        self.closed: bool = False
+        self.closed = False
 
     def close_window(self) -> None:
         """The guard calls this before anything else touches the cache."""
         self._latch.acquire()
         self._window[1] = 0
-        count = self._window[0] - self._window_start
-        self._window_start = self._window[0]
         self._latch.release()
-        self._guard.appender = None
+        # Ctrl-C before the change is noted leaves all as it was, for the next call to do.
+        count = self._window[0] - self._window_start
         if count:
+            self._note_change()
+            self._window_start = self._window[0]
             self._position += count
             self._node.content().appended(count)
-            self._note_change()
+        self._guard.appender = None
 
     def expire(self) -> None:
         self._end = 0
@@ -104,13 +106,14 @@ class Handle(Stream):
             raise error(EBADF)
         if self._at or self._end:
             self._latch.acquire()
-            self._position += self._at
+            taken = self._at
             self._at = self._end = 0
             self._next_byte = _NO_BYTES
             self._latch.release()
+            self._position += taken
         node = self._guard.node = self._node
         volume = node.volume
-        if node.gone or volume.broken:
+        if node.gone or volume.broken or volume.crowded:
             if not volume.broken:
                 volume.tidy(needed == WRITE)
             elif self._mode & WRITE and node.number in self._guard.lost:
@@ -169,7 +172,9 @@ class Handle(Stream):
             if in_draft and node.content().size and not fault_in_flight:
                 raise error(ENOSPC, "the new content was given up for lack of room")
         elif not node.gone and not node.volume.closed:
-            if in_draft or self._written_at == node.volume.syncs:
+            # A rewrite counts as written again when it is published.
+            written_at = self._written_at if self._draft is None else node.written_at
+            if in_draft or written_at == node.volume.syncs:
                 told = self._guard.lost.get(node.number)
                 if told or not fault_in_flight:
                     self._guard.lost.pop(node.number, None)

@@ -51,6 +51,7 @@ class Volume:
         self.changing = False  # The call under way has begun to change something.
         self.broken = False  # Nothing in memory counts any more; the card has the last commit.
         self.verify = False  # Whether reads test the checksums of data.
+        self.crowded = False  # The table holds nodes that only a call that writes can evict.
         self.syncs = 0
         self.nodes: list[Node] = []
         self.uses = 0
@@ -192,6 +193,7 @@ class Volume:
 
         A call that only reads never writes, so it leaves unsettled nodes for a later one.
         """
+        self.crowded = False
         if len(self.nodes) <= _MAX_IDLE + 1:
             return
         self.nodes.sort(key=lambda node: node.used_at)
@@ -201,6 +203,7 @@ class Volume:
         for node in idle[:-_MAX_IDLE] + held[:-_MAX_OPEN]:
             if self.is_unsettled(node):
                 if not writing:
+                    self.crowded = True
                     continue
                 self.begin_change()
                 self.flush(node, True)

@@ -74,6 +74,7 @@ class Draft(Node):
     def publish(self) -> None:
         """In one step, swap the maps. The spare, with the old one, is still listed to be freed."""
         file, spare = self.file, self.spare
+        file.written_at = self.volume.syncs  # A fault before the next sync still loses it.
         file.draft = None
         if spare is None:
             file.truncate(0)
