@@ -104,9 +104,7 @@ def card(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
-def test_examples(page, card, request):
-    if page.name == "api.md":
-        request.applymarker(pytest.mark.xfail(strict=True, reason="its signatures are not marked"))
+def test_examples(page, card):
     with ExitStack() as stack:
         board = None
         for block in examples(page):
