@@ -12,25 +12,18 @@ from pathlib import Path
 import click
 
 from ..emulation import interpreter
-from . import growth, pico
-
-Table = dict[str, dict[str, float]]  # By column, then by row.
+from ..problems import Problem
+from . import Table, growth, pico
 
 _KINDS = ("LEAN", "FAT", "littlefs")
-_PICO_WORK = {
-    "flush_64": "64 B write + flush",
-    "write_64": "64 B write",
-    "write_4k": "4 KiB write",
-    "read_4k": "4 KiB read",
-    "reopen": "open, append, close among 1,000 files",
-}
 
 
 def show(unit: str, table: Table) -> None:
     print(f"\n| {unit} | " + " | ".join(table) + " |\n|---|" + "---:|" * len(table))
     for row in next(iter(table.values())):
         values = [column[row] for column in table.values()]
-        print(f"| {row} | " + " | ".join(f"{v:,.{0 if v >= 100 else 2}f}" for v in values) + " |")
+        cells = [f"{v:,.0f}" if v >= 100 or isinstance(v, int) else f"{v:.2f}" for v in values]
+        print(f"| {row} | " + " | ".join(cells) + " |", flush=True)
 
 
 def traffic(chart: Path | None) -> None:
@@ -72,31 +65,22 @@ def copy() -> None:
     show("1 GB file", {"MB/s": {name: speeds[name] for name in ("put", "get")}})
 
 
-def on_pico() -> None:
-    found = pico.measure("memory()", "memory(4096)", "speed('lean')", "speed('fat')")
-    table = {
-        title: {row: found[f"{stack} {key}"] for key, row in _PICO_WORK.items()}
-        for stack, title in (("lean", "LEAN"), ("fat", "FAT"))
-    }
-    table["times faster"] = {row: table["FAT"][row] / cost for row, cost in table["LEAN"].items()}
-    show("µs", table)
-    show("bytes", {"heap": {f"buffer_size={n}": found[f"heap {n}"] for n in (10240, 4096)}})
-    print(f"\n{found['locked_rows']} rows were logged with the heap locked.")
-
-
 @click.command()
 @click.argument("names", nargs=-1, type=click.Choice(["traffic", "growth", "copy", "pico"]))
 @click.option("--chart", type=Path, help="Draw the traffic table; needs the [chart] extra.")
 def main(names: tuple[str, ...], chart: Path | None) -> None:
     """docs/performance.md has the method."""
-    for name in names:
-        if name == "traffic":
-            traffic(chart)
-        elif name == "growth":
-            for table in growth.tables():
-                show("card ms", table)
-        else:
-            (copy if name == "copy" else on_pico)()
+    try:
+        for name in names:
+            if name == "traffic":
+                traffic(chart)
+            elif name == "copy":
+                copy()
+            else:
+                for unit, table in growth.tables() if name == "growth" else pico.tables():
+                    show(unit, table)
+    except Problem as fault:
+        raise click.ClickException(str(fault)) from None
 
 
 main()

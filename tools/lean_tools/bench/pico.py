@@ -1,32 +1,72 @@
-"""Processor time and heap on the emulated Pico."""
+"""Processor time, heap and stack on the emulated Pico."""
 
+import importlib
 import json
 import os
+import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
-from ..deployment import bundle, catalogue, deploy
+from ..deployment import bundle, catalogue
 from ..emulation import interpreter
-from ..emulation.pico import emulated_pico
 from ..problems import Problem
+from . import Table, rig
 
-_HERE = Path(__file__).parent
+_SYSTEMS = ("LEAN", "FAT, stock driver", "FAT, our driver")
+# Each starts from power-on. The first wake makes its file, and the second replaces its figure.
+_PROGRAMS = ("text", "binary", "wake", "wake", "crowded", "stack")
+_BUFFER_SIZES = (10240, 4096)
+
+_MAKE_CARD = """
+import os
+from lean_mpy import LeanVfs
+from lean_ports.image import ImageDevice
+kind = LeanVfs if {system!r} == "LEAN" else os.VfsFat
+with ImageDevice({path!r}, 8 << 30) as card:
+    kind.mkfs(card)
+    os.mount(kind(card), "/sd")
+    os.mkdir("/sd/many")
+    for n in range(1000):
+        with open("/sd/many/sensor-2026-%04d.csv" % n, "ab") as file:
+            file.write(bytes(128))
+    os.umount("/sd")
+"""
 
 
-def measure(*calls: str) -> dict[str, float]:
-    """Run functions of on_pico.py, each after a soft reset."""
-    files = {"on_pico.py": _HERE / "on_pico.py"}
-    if any("fat" in call for call in calls):
-        files["sdcard.py"] = Path(os.environ.get("LEAN_STOCK_SDCARD", ""))
-        if not files["sdcard.py"].is_file():
-            raise Problem("set LEAN_STOCK_SDCARD to the path of micropython-lib's sdcard.py")
+def _fill_lib(lib: Path) -> None:
+    stock = Path(os.environ.get("LEAN_STOCK_SDCARD", ""))
+    if not stock.is_file():
+        raise Problem("set LEAN_STOCK_SDCARD to the path of micropython-lib's sdcard.py")
+    bundle.write_bundle(lib, catalogue.MODELS["pico"].mpy)
+    compiler = importlib.import_module("mpy_cross").mpy_cross
+    for name, source in (("sdcard", stock), ("on_pico", Path(__file__).with_name("on_pico.py"))):
+        subprocess.run([compiler, "-s", name, "-o", lib / f"{name}.mpy", source], check=True)
+
+
+def tables() -> Iterator[tuple[str, Table]]:
+    """Each with its unit."""
     with tempfile.TemporaryDirectory() as temporary:
-        card, flash = Path(temporary, "card.img"), Path(temporary, "flash")
-        bundle.write_bundle(flash / "lib", catalogue.MODELS["pico"].mpy)
-        for name, source in files.items():
-            (flash / "lib" / name).write_bytes(source.read_bytes())
-        interpreter.output(_HERE / "pico_card.py", card)
-        with emulated_pico(card, flash) as port:
-            steps = [("soft-reset", "exec", f"import on_pico; on_pico.{c}", "+") for c in calls]
-            lines = deploy.mpremote(port, *[word for step in steps for word in step][:-1])
-    return dict(json.loads(line) for line in lines.splitlines())
+        flash = Path(temporary, "flash")
+        _fill_lib(flash / "lib")
+
+        def new_card(system: str) -> Path:
+            path = Path(temporary, "card.img")
+            path.unlink(missing_ok=True)
+            interpreter.output("-c", _MAKE_CARD.format(system=system, path=str(path)))
+            return path
+
+        def figures(call: str, card: Path) -> list[tuple[str, str, float]]:
+            lines = rig.run(f"import on_pico; on_pico.{call}", flash, card).splitlines()
+            return [json.loads(line) for line in lines]
+
+        by_unit: dict[str, Table] = {}
+        for system in _SYSTEMS:
+            card = new_card(system)
+            for program in _PROGRAMS:
+                for unit, title, value in figures(f"{program}({system!r})", card):
+                    by_unit.setdefault(unit, {}).setdefault(system, {})[title] = value
+        yield from by_unit.items()
+        card = new_card("LEAN")
+        locked = {size: figures(f"locked({size})", card) for size in _BUFFER_SIZES}
+        yield "LEAN", {f"`buffer_size={n}`": {t: v for _, t, v in locked[n]} for n in locked}

@@ -18,7 +18,14 @@ _BOOT_SECONDS = 120
 _FLASH_BLOCKS = 352
 
 
-def _flash_image(folder: Path) -> bytes:
+def find_firmware() -> Path:
+    firmware = Path(os.environ.get("LEAN_PICO_UF2", ""))
+    if not firmware.is_file():
+        raise Problem("set LEAN_PICO_UF2 to the path of a MicroPython UF2 file for RPI_PICO")
+    return firmware
+
+
+def flash_image(folder: Path) -> bytes:
     from littlefs import LittleFS
 
     flash = LittleFS(
@@ -53,15 +60,12 @@ def emulated_pico(card: Path, files: Path | None = None) -> Iterator[str]:
 
     `card` is an existing image. The folder `files` is put in flash, which saves minutes of copying.
     """
-    firmware = Path(os.environ.get("LEAN_PICO_UF2", ""))
-    if not firmware.is_file():
-        raise Problem("set LEAN_PICO_UF2 to the path of a MicroPython UF2 file for RPI_PICO")
     command = [sys.executable, "-m", "rp2040py", "--log-level", "info", "micropython"]
     command += ["--board-spec", "lean_tools.emulation.pico_board:BOARD"]
-    command += ["--image", str(firmware), "--tcp-port", "0"]
+    command += ["--image", str(find_firmware()), "--tcp-port", "0"]
     with tempfile.NamedTemporaryFile() as log, tempfile.NamedTemporaryFile(suffix=".img") as flash:
         if files:
-            Path(flash.name).write_bytes(_flash_image(files))
+            Path(flash.name).write_bytes(flash_image(files))
             command += ["--littlefs", flash.name]
         emulator = subprocess.Popen(
             command,
