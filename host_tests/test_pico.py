@@ -1,4 +1,4 @@
-"""Real RP2040 firmware in an emulator, driven by real mpremote. Run by `make test-pico`."""
+"""Real RP2040 firmware in an emulator, some of it through mpremote. Run by `make test-pico`."""
 
 import functools
 import http.server
@@ -11,7 +11,8 @@ import time
 import pytest
 
 from lean_ports.image import ImageDevice
-from lean_tools.deployment import bundle, catalogue, deploy, packages
+from lean_tools.bench import rig
+from lean_tools.deployment import bundle, catalogue, deploy, packages, sources
 from lean_tools.emulation.pico import emulated_pico
 from support import judge, surgery
 from support.neighbours import save
@@ -75,13 +76,11 @@ for i in range(20):
 
 
 def test_the_sources_that_mip_installs_run_with_stack_to_spare(card, tmp_path):
-    """The board compiles each part when it is first used, here five calls deep."""
-    for name, source in packages.sources.package_files().items():
+    """The board compiles them all in its own heap, and then works from five calls deep."""
+    files = sources.package_files() | {"sd_pins.py": sources.BOARDS / "pico/sd_pins.py"}
+    for name, source in files.items():
         (tmp_path / "flash/lib" / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / "flash/lib" / name).write_bytes(source.read_bytes())
-    (tmp_path / "flash/sd_pins.py").write_bytes(
-        (packages.ROOT / "boards/pico/sd_pins.py").read_bytes()
-    )
+        shutil.copy(source, tmp_path / "flash/lib" / name)
     work = """
 def work(depth):
     if depth:
@@ -98,8 +97,7 @@ LeanVfs.mkfs(sd)
 os.mount(LeanVfs(sd), "/sd")
 work(4)
 """
-    with emulated_pico(card, tmp_path / "flash") as port:
-        assert "['d', 'f'] 3000" in remote(port, "exec", BOOT + work)
+    assert "['d', 'f'] 3000" in rig.run(BOOT + work, tmp_path / "flash", card)
 
 
 @pytest.fixture
@@ -126,10 +124,8 @@ def test_the_checker_fits_a_pico(card, tmp_path):
     save(patient.card, card)
     bundle.write_bundle(tmp_path / "f/lib", catalogue.MODELS["pico"].mpy)
     shutil.copy(packages.ROOT / "boards/pico/sd_pins.py", tmp_path / "f/lib")
-    with emulated_pico(card, tmp_path / "f") as port:
-        said = remote(
-            port, "exec", BOOT + "from lean_mpy.fsck import check; print(check(sd, True))"
-        )
+    repair = "from lean_mpy.fsck import check; print(check(sd, True))"
+    said = rig.run(BOOT + repair, tmp_path / "f", card)
     assert "lost+found" in said and "also owned" in said
     with ImageDevice(card, readonly=True) as device:
         judge.assert_plain_lean(device)
