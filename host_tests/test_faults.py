@@ -103,9 +103,13 @@ def test_a_device_error_at_every_call(method, code, buffer_size):
 class Tracing(Countdown):
     """Raises before any line of the core, but where MicroPython runs unbroken."""
 
+    DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader")  # The read goes on, slowly.
+
     def trace(self, frame, event, _):
         name = frame.f_code.co_filename
         if "lean_mpy" not in name or name.endswith(("guard.py", "runtime.py")):
+            return None
+        if isinstance(self.fault, MemoryError) and frame.f_code.co_name in self.DO_WITHOUT_MEMORY:
             return None
         latched = frame.f_locals.get("latch") or getattr(frame.f_locals.get("self"), "_latch", None)
         if event == "line" and not (latched and latched.locked()):

@@ -16,7 +16,7 @@ from lean_tools.deployment import bundle, sources
 from support.frames import instrument
 from support.linked import run_with_only
 
-LIMITS = {"linked": 20, "source": 20}
+LIMITS = {"linked": 16, "source": 16}
 # What happens below these depends on the state of the volume, and not on who calls them.
 JUNCTIONS = (".Cache.", ".Disk.", ".Node.seek", ".Extents.locate")
 # If the workloads stop reaching these, the figure means less.

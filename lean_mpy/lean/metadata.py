@@ -12,7 +12,7 @@ from .label import encode_label
 from .names import trash
 from .names.directory import HIDDEN, TYPE, read_entry
 from .names.entries import make_room, set_entry
-from .names.namespace import entry_position
+from .names.namespace import entry_position, unlink
 from .superblock import store_superblock
 
 TYPE_CHECKING = const(False)
@@ -144,7 +144,9 @@ class LeanMetadata(Metadata):
 
     def purge(self, place: "Place", inode: "int | None") -> None:
         self.volume.start_writing(True)
-        trash.purge(_directory(place), place.names[-1], inode)
+        directory, name = _directory(place), place.names[-1]
+        for position, _, number, _ in trash.kept_as(directory, name, inode):
+            unlink(self.volume, directory, name, self.volume.node(number), position)
 
     def getlabel(self) -> bytes:
         return self.volume.superblock.label.split(b"\0")[0]

@@ -146,12 +146,6 @@ class LeanVolume(Volume):
                 node.truncate(0)  # The draft can have the room that was reserved.
             Draft(node)
 
-    def refused_room(self, node: Inode) -> None:
-        """Called when a file could not grow."""
-        draft = self.node(node.number).draft if node.home != node.number else None
-        if draft is not None:
-            draft.abandon()
-
     def flush(self, node: Inode, closing: bool = False) -> None:  # type: ignore
         draft = node.draft
         if draft is not None:

@@ -11,9 +11,9 @@ that reading never has to write. A view that the cache returns is valid until th
 
 from builtins import len, min  # As globals, these are found five times faster.
 
-from ..errors import EIO, error
-from ..platform.kernels import copy, zero
+from ..platform.kernels import zero
 from ..platform.runtime import const
+from .slots import CLEAN, FINISHED, HOT, NONE, Slots
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -36,66 +36,59 @@ STORED = const(0)
 FRESH = const(1)  # Zeros: the caller knows that it holds nothing committed.
 REPLACED = const(2)  # Anything: the caller is about to write all of it.
 
-# For how many commits a dirty sector rides along before it goes home. Carrying costs a seventh
-# of a write command, and saves one if the sector changes again.
-_CLEAN = const(0)
-_FINISHED = const(1)
-_HOT = const(5)
-
 # The most that may be at stake in the journal alone.
 _MAX_COMMITS = const(120)
 _MAX_BYTES = const(65536)
 
 _BOTH_COMMITS = const(2)
-_NONE = const(-1)
-_MAX_STAMP = const(1 << 29)
 
 
-class _Slicer:
-    def __getitem__(self, key: slice) -> slice:
-        return key
-
-
-_ALL = _Slicer()[:]  # Made once: before MicroPython 1.26, every `[:]` allocates.
-
-
-class Cache:
-    """The pool holds a commit's header, then the slots, then whatever else its owner needs."""
-
+class Cache(Slots):
     def __init__(self, disk: "Disk", pool: bytearray, slots: int) -> None:
-        size = disk.sector_size
-        whole = memoryview(pool)
-        self.disk = disk
-        self.size = size
-        self.pool = pool
+        super().__init__(disk, pool, slots)
         self.journal: Journal | None = None
         self.limit = min(slots - 2, COMMIT_SECTORS)  # Of pinned sectors, and of a commit.
         self.margin = 0  # Sectors that any step may pin beyond those it asks for.
-        # Slicing allocates, so every view that will be needed is made now.
-        self.views = [whole[i * size : (i + 1) * size] for i in range(1, slots + 1)]
+        whole, size = memoryview(pool), self.size
         self.runs = [whole[size : (i + 1) * size] for i in range(self.limit + 1)]
         self.commit_views = [whole[: (i + 1) * size] for i in range(self.limit + 1)]
-        self.sectors = [_NONE] * slots
-        self.slots = {slot: slot for slot in range(slots)}  # The other way round.
-        for slot in range(slots):
-            del self.slots[slot]  # It has now grown as large as it will ever be.
-        self.stamps = [0] * slots  # When each was last used.
-        self.carry = bytearray(slots)
-        self.waits = bytearray(slots)  # How many more commits a pinned one needs to be loose.
-        self.hand = self.stamp = self.dirty = self.pinned = 0
         self.changed = False  # Since the last commit.
-        self.loads = self.commits = self.drained_at = 0
+        self.commits = self.drained_at = 0
         # Bytes that files have gained: in all since the last `drain`, and up to each commit.
         self.bytes_at_stake = self.in_newer = self.in_older = 0
         self.pending: dict[int, int] = {}  # Homes whose content is in a commit not yet replayed.
 
     def read(self, sector: int, ahead: int = 1) -> memoryview:
-        """On a miss, fetch up to `ahead` sectors in one command."""
+        """On a miss, fetch up to `ahead` sectors in one command. It ends every deep call chain."""
         if sector not in self.slots:
-            self._load(sector, ahead)
+            if self.disk.has_paused():
+                self.disk.check_identity(False)
+            self.disk.sync()  # Or a bad sector could not be told from a write that failed.
+            ahead = ahead > 1 and self._prepare_run(sector, ahead)
+            # A bad sector in a run may be one that nobody has asked for.
+            if ahead and self.disk.read(sector, self.runs[ahead], True):
+                for slot in range(ahead):
+                    self._assign(slot, sector + slot)
+            else:
+                slot = self._free_slot()
+                self.disk.read(self.pending.get(sector, sector), self.views[slot])
+                self._assign(slot, sector)
         slot = self.slots[sector]
         self.stamp = self.stamps[slot] = self.stamp + 1
         return self.views[slot]
+
+    def _prepare_run(self, first: int, ahead: int) -> int:
+        """Return how many sectors to read into the first slots, or 0 if no more than one."""
+        ahead = min(ahead, (len(self.sectors) - self.dirty) >> 1, self.limit)
+        count = 0
+        while count < ahead and first + count not in self.slots:
+            if first + count in self.pending:
+                break
+            count += 1
+        if count < 2:
+            return 0
+        self._clear_front(count)
+        return count
 
     def begin(self, sectors: int) -> None:
         """Open a step that pins at most this many sectors."""
@@ -105,13 +98,13 @@ class Cache:
 
     def change(self, sector: int, content: int = STORED) -> memoryview:
         """Return a sector for writing."""
-        slot = self.slots.get(sector, _NONE)
-        if slot == _NONE or not self.carry[slot]:
+        slot = self.slots.get(sector, NONE)
+        if slot == NONE or not self.carry[slot]:
             if self.dirty >= len(self.sectors) - 1:
-                self._write_run(self._next_loose(), _FINISHED)
-            if sector not in self.slots:
+                self._write_run(self._next_loose(), FINISHED)
+            if slot == NONE:
                 if content == STORED:
-                    self._load(sector, 1)
+                    self.read(sector)
                 else:
                     self._assign(self._free_slot(), sector)
             slot = self.slots[sector]
@@ -121,39 +114,10 @@ class Cache:
         if content == FRESH:
             self._unpin(slot)
             zero(self.views[slot], 0, self.size)
-        self.carry[slot] = _HOT
+        self.carry[slot] = HOT
         self.stamp = self.stamps[slot] = self.stamp + 1
         self.changed = True
         return self.views[slot]
-
-    def finish(self, sector: int) -> None:
-        """Say that no further change to a sector is expected."""
-        slot = self.slots.get(sector, _NONE)
-        if slot != _NONE and self.carry[slot]:
-            self.carry[slot] = _FINISHED
-
-    def dirty_offset(self, sector: int) -> int:
-        """Where in the pool a dirty sector lies; 0 if it is not dirty."""
-        slot = self.slots.get(sector, _NONE)
-        return (slot + 1) * self.size if slot != _NONE and self.carry[slot] else 0
-
-    def loosen(self, sector: int) -> None:
-        """With no journal: let a dirty sector go home ahead of the pinned ones."""
-        if sector in self.slots:
-            self._unpin(self.slots[sector])
-
-    def discard(self, sector: int) -> None:
-        """Drop a sector, dirty or not, whose content no longer matters."""
-        if sector in self.slots:
-            slot = self.slots[sector]
-            self._clean(slot)
-            self._assign(slot, _NONE)
-
-    def distrust(self) -> None:
-        """Something read was wrong, perhaps only on the wire: read everything anew."""
-        for slot in range(len(self.sectors)):
-            if not self.carry[slot]:
-                self._assign(slot, _NONE)
 
     def read_direct(self, first: int, buf: "Buffer") -> bool:
         """Read whole sectors past the cache. False if they must be read one by one."""
@@ -162,21 +126,11 @@ class Cache:
         if self.disk.has_paused():
             self.disk.check_identity(False)
         self.disk.sync()
-        try:
-            self.disk.read(first, buf)
-        except OSError:
-            if self.disk.failed:
-                raise
+        if not self.disk.read(first, buf, True):
             return False
         if self.dirty:
             self._overlay(first, buf)
         return True
-
-    def _overlay(self, first: int, buf: "Buffer") -> None:
-        end = first + len(buf) // self.size
-        for slot in range(len(self.sectors)):
-            if self.carry[slot] and first <= self.sectors[slot] < end:
-                copy(buf, (self.sectors[slot] - first) * self.size, self.views[slot], 0, self.size)
 
     def write_direct(self, first: int, buf: "Bytes") -> None:
         self.changed = True
@@ -195,8 +149,8 @@ class Cache:
             self._write_all()
             self.commits += 1
         elif self.changed:
-            while (slot := self._next_loose()) != _NONE:
-                if self.carry[slot] != _FINISHED and self.dirty <= self.limit:
+            while (slot := self._next_loose()) != NONE:
+                if self.carry[slot] != FINISHED and self.dirty <= self.limit:
                     break
                 self._write_run(slot)
             if self.disk.has_paused():
@@ -243,46 +197,9 @@ class Cache:
                 self._unpin(slot)
         self.changed = False
 
-    def _line_up(self) -> None:
-        """Put the dirty sectors right after the header, and age them by one commit."""
-        carry = self.carry
-        slot = 0
-        for place in range(self.dirty):
-            while not carry[slot]:
-                slot += 1
-            if slot != place:
-                self._swap(place, slot)
-            slot += 1
-            if carry[place] > _FINISHED:
-                carry[place] -= 1
-            if self.waits[place] > 1:
-                self.waits[place] -= 1
-            elif self.waits[place]:
-                self._unpin(place)
-
-    def _next_loose(self) -> int:
-        """The loose slot that is least likely to change again, if there is one."""
-        carry = self.carry
-        best = _NONE
-        slot = 0
-        left = self.dirty - self.pinned
-        while left:
-            if carry[slot] and not self.waits[slot]:
-                if best == _NONE or carry[slot] < carry[best]:
-                    best = slot
-                elif carry[slot] == carry[best] and self.stamps[slot] < self.stamps[best]:
-                    best = slot
-                left -= 1
-            slot += 1
-        return best
-
-    def _is_loose(self, sector: int, carry: int) -> bool:
-        slot = self.slots.get(sector, _NONE)
-        return slot != _NONE and _CLEAN < self.carry[slot] <= carry and not self.waits[slot]
-
-    def _write_run(self, slot: int, carry: int = _HOT) -> None:
+    def _write_run(self, slot: int, carry: int = HOT) -> None:
         """Write a loose sector home, in one command with loose neighbours up to this `carry`."""
-        if slot == _NONE:
+        if slot == NONE:
             return
         if self.disk.has_paused():
             self.disk.check_identity(False)
@@ -303,99 +220,10 @@ class Cache:
             # A stream reuses these slots in order, so that its next run needs no swapping.
             slot = self.hand = 0
         for written in range(slot, slot + count):
-            if self.carry[written] == _FINISHED:
+            if self.carry[written] == FINISHED:
                 self.stamps[written] = 0
-            self.carry[written] = _CLEAN
+            self.carry[written] = CLEAN
         self.dirty -= count
-
-    def _load(self, first: int, ahead: int) -> None:
-        self.loads += 1
-        if self.disk.has_paused():
-            self.disk.check_identity(False)
-        self.disk.sync()  # Or a bad sector could not be told from an earlier write that failed.
-        ahead = min(ahead, (len(self.sectors) - self.dirty) >> 1, self.limit)
-        count = 0
-        while count < ahead and first + count not in self.slots:
-            if first + count in self.pending:
-                break
-            count += 1
-        if count > 1:
-            self._clear_front(count)
-            try:
-                self.disk.read(first, self.runs[count])
-                for slot in range(count):
-                    self._assign(slot, first + slot)
-                return
-            except OSError:  # The bad sector may be one that nobody has asked for.
-                if self.disk.failed:
-                    raise
-        slot = self._free_slot()
-        self._assign(slot, _NONE)
-        self.disk.read(self.pending.get(first, first), self.views[slot])
-        self._assign(slot, first)
-
-    def _clear_front(self, count: int) -> None:
-        """Empty the first slots, which are the only ones that can be filled in one command."""
-        spare = len(self.sectors) - 1
-        for slot in range(count):
-            if self.carry[slot]:
-                while self.carry[spare]:
-                    spare -= 1
-                self._swap(slot, spare)
-            self._assign(slot, _NONE)
-
-    def _free_slot(self) -> int:
-        """The clean slot that was used least recently."""
-        stamps = self.stamps
-        if self.dirty == len(stamps):
-            raise error(EIO, "a step pinned the whole cache")
-        if self.stamp > _MAX_STAMP:
-            for slot in range(len(stamps)):
-                stamps[slot] = self.stamp = 0
-        slot = self.hand
-        if stamps[slot]:
-            slot = stamps.index(min(stamps))
-        while self.carry[slot]:
-            self.stamp = stamps[slot] = self.stamp + 1
-            slot = stamps.index(min(stamps))
-        self.hand = (slot + 1) % len(stamps)
-        return slot
-
-    def _assign(self, slot: int, sector: int) -> None:
-        if self.sectors[slot] != _NONE:
-            del self.slots[self.sectors[slot]]
-        self.sectors[slot] = sector
-        if sector == _NONE:
-            self.stamps[slot] = 0
-        else:
-            self.slots[sector] = slot
-            self.stamps[slot] = self.stamp
-
-    def _unpin(self, slot: int) -> None:
-        if self.waits[slot]:
-            self.waits[slot] = 0
-            self.pinned -= 1
-
-    def _clean(self, slot: int) -> None:
-        if self.carry[slot]:
-            self._unpin(slot)
-            self.carry[slot] = _CLEAN
-            self.dirty -= 1
-
-    def _swap(self, a: int, b: int) -> None:
-        views = self.views
-        sectors = self.sectors
-        self.disk.spare[_ALL] = views[a]
-        views[a][_ALL] = views[b]
-        views[b][_ALL] = self.disk.spare
-        sectors[a], sectors[b] = sectors[b], sectors[a]
-        self.stamps[a], self.stamps[b] = self.stamps[b], self.stamps[a]
-        self.carry[a], self.carry[b] = self.carry[b], self.carry[a]
-        self.waits[a], self.waits[b] = self.waits[b], self.waits[a]
-        if sectors[a] != _NONE:
-            self.slots[sectors[a]] = a
-        if sectors[b] != _NONE:
-            self.slots[sectors[b]] = b
 
 
 def make_cache(

@@ -79,7 +79,8 @@ class Disk:
             return "the block device cannot be written"
         return "mounted read-only" if readonly else ""
 
-    def read(self, sector: int, buf: "Buffer") -> None:
+    def read(self, sector: int, buf: "Buffer", optional: bool = False) -> bool:
+        """If it is `optional`, a bad sector makes it return False instead of raising."""
         if sector < 0 or sector + len(buf) // self.sector_size > self.sectors:
             raise error(EIO, "access beyond the end of the volume")
         self.failed = self.streaming = True
@@ -89,9 +90,12 @@ class Disk:
             # It may be an earlier write that failed, and another errno would pass for a refusal.
             self.failed = self.unsynced or fault.errno != EIO
             self.unreadable = sector
-            raise
+            if self.failed or not optional:
+                raise
+            return False
         self.failed = False
         self.used_at = ticks_ms()
+        return True
 
     def read_if_sound(self, sector: int, buf: "Buffer") -> bool:
         """Read a sector that may have gone bad.

@@ -55,9 +55,9 @@ class File(Handle):
         if not data:
             return
         self._note_change()
-        content = node if node.draft is None else node.draft.writable()
         if self._mode & APPEND:
-            self._position = content.size
+            self._position = node.content().size
+        content = node if node.draft is None else node.draft.with_room(self._position + len(data))
         if self._position == content.size and len(data) <= min(content.ahead, CHUNK_BYTES):
             content.append(data)
         else:
@@ -77,7 +77,7 @@ class File(Handle):
             if node.draft is None:
                 node.truncate(size)
             elif size or node.content().size:  # An empty draft needs no block.
-                node.draft.writable().truncate(size)
+                node.draft.with_room(size).truncate(size)
         return size
 
     def reserve(self, size: int) -> None:
@@ -88,8 +88,10 @@ class File(Handle):
             if size < 0:
                 raise error(EINVAL)
             self._note_change()
-            content = node.draft.writable() if node.draft is not None else node
-            content.reserve(size, True)
+            if node.draft is None:
+                node.reserve(size, True)
+            else:
+                node.draft.with_room(size, True)
             node.volume.sync()
 
     def readinto(self, buf: "Buffer", limit: "int | None" = None) -> int:
@@ -226,13 +228,19 @@ class File(Handle):
         return line if self._mode & BINARY else line.decode()
 
     def readlines(self, hint: int = -1) -> "list[Data]":
-        return list(self)
+        lines = []
+        while line := self._collect(-1, True):
+            lines.append(line)
+        return lines
 
     def __iter__(self) -> "File":
         return self
 
     def __next__(self) -> "Data":
-        line = self.readline()
+        line = self._claim_line()
+        if line:
+            return line if self._mode & BINARY else line.decode()
+        line = self._collect(-1, True)
         if not line:
             raise StopIteration
         return line

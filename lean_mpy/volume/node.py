@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
         def content(self) -> "Node": ...
 
-        def writable(self) -> "Node":
-            """The content, given a place on the card if it has none."""
+        def with_room(self, size: int, keep: bool = False) -> "Node":
+            """The content, after a `reserve`. If that finds no room, the rewrite is given up."""
             ...
 
 
@@ -77,6 +77,9 @@ class Node:
         """Allocate blocks for `size` bytes, or raise with nothing changed."""
         raise error(EOPNOTSUPP, "this format cannot hold blocks in reserve")
 
+    def verify_data(self) -> None:
+        """Test the located extent's checksum, where extents have them."""
+
     if TYPE_CHECKING:
 
         def locate(self, index: int) -> None:
@@ -120,6 +123,9 @@ class Node:
             sector = self.seek(position)
             at = blocks.at
             moved = min(count - done, self.span)
+            if self.volume.verify:
+                self.verify_data()
+                blocks.at = at
             if not self.run_start:  # A hole.
                 copy(buf, done, bytes(moved), 0, moved)
             elif direct and (piece := self._direct_piece(buf, done, moved)):

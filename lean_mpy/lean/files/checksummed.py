@@ -15,7 +15,7 @@ from .inode import Inode
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...platform.protocols import Buffer, Bytes
+    from ...platform.protocols import Bytes
     from ..seals import SealedBlocks
     from ..volume import LeanVolume
 
@@ -98,15 +98,6 @@ class SummedInode(Inode):
         self._forget()
         self.locate(0)
         self._put_sum(extent_sum(self.blocks, self.run_start, self.run_count, True))
-
-    def read(self, position: int, buf: "Buffer", count: int) -> int:
-        if self.volume.verify:
-            at = position
-            while at < min(position + count, self.size):
-                self.seek(at)
-                at += self.span
-                self.verify_data()
-        return super().read(position, buf, count)
 
     def store(self, position: int, buf: "Bytes", count: int) -> None:
         done = 0

@@ -34,9 +34,7 @@ _MAP_FIELDS = (
     (FIRST_TABLE, 16),
     (INODE_EXTENTS, INODE_SIZE - INODE_EXTENTS),
 )
-
-
-_PLENTY = const(4)
+_PLENTY = const(4)  # With room for fewer preallocations than this, nothing is taken on a guess.
 
 
 class Draft(Node):
@@ -56,19 +54,20 @@ class Draft(Node):
     def content(self) -> Node:
         return self.spare or self
 
-    def writable(self) -> "Inode":
-        if self.spare is None:
-            # New content is mostly as long as the old, and one allocation is quicker than three.
-            size = min(self.file.size, self.volume.prealloc << self.blocks.shift)
-            if self.volume.allocator.free < _PLENTY * self.volume.prealloc:
-                size = 0
-            try:
-                self.spare = make_node(self.volume, FILE, size, self.number)
-            except OSError as fault:
-                if fault.errno == ENOSPC and not self.volume.disk.failed:
-                    self.abandon()
-                raise
-            self.spare.keep = self.file.keep
+    def with_room(self, size: int, keep: bool = False) -> "Inode":
+        volume = self.volume
+        try:
+            if self.spare is None:
+                # New content is mostly as long as the old, and one allocation beats three.
+                guess = min(self.file.size, volume.prealloc << self.blocks.shift)
+                roomy = volume.allocator.free >= _PLENTY * volume.prealloc
+                self.spare = make_node(volume, FILE, guess if roomy else 0, self.number)
+                self.spare.keep = self.file.keep
+            self.spare.reserve(size, keep)
+        except OSError as fault:
+            if fault.errno == ENOSPC and not volume.disk.failed:
+                self._abandon()
+            raise
         return self.spare
 
     def publish(self) -> None:
@@ -103,7 +102,7 @@ class Draft(Node):
         if not keep and file.block_count > file.blocks_for(file.size):
             self.volume.journal.add(file.number, TRIM)
 
-    def abandon(self) -> None:
+    def _abandon(self) -> None:
         """There is no room for both: the old content stays, and its writers fail from now on."""
         file, volume = self.file, self.volume
         if file.size:  # Otherwise the card is simply full.

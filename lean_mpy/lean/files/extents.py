@@ -49,7 +49,7 @@ class Extents(Node):
     table: int
     table_index: int  # How many blocks of the file come before the table.
     slot: int
-    verified_at: int  # The cache's count of loads.
+    verified_at: int  # The cache's `turnover`.
 
     def field(self, column: int) -> int:
         """The offset of the located extent's start, size or checksum."""
@@ -63,10 +63,10 @@ class Extents(Node):
 
     def verify(self) -> None:
         """Before the inode is used or sealed again: it may have left the cache and been misread."""
-        if self.verified_at != self.blocks.cache.loads:
+        if self.verified_at != self.blocks.cache.turnover:
             if not self.blocks.is_sealed(self.home, INODE_SIZE, INODE_MAGIC, True):
                 raise self.blocks.damage("inode", self.home)
-            self.verified_at = self.blocks.cache.loads
+            self.verified_at = self.blocks.cache.turnover
 
     def locate(self, index: int) -> None:
         """Every step along the chain checks the link back, so it cannot loop."""

@@ -62,7 +62,7 @@ class Inode(Extents):
         if not blocks.is_sealed(home, INODE_SIZE, INODE_MAGIC):
             raise blocks.damage("inode", home)
         view = blocks.read(home)
-        self.verified_at = blocks.cache.loads
+        self.verified_at = blocks.cache.turnover
         at = blocks.at
         used = view[at + EXTENT_COUNT]
         flags, self.size, self.block_count = unpack_from("<IQQ", view, at + ATTRIBUTES)
@@ -123,9 +123,6 @@ class Inode(Extents):
         """Bring checksums up to date after a direct change to the inode's block."""
         self.blocks.seal(self.home, INODE_SIZE)
 
-    def verify_data(self) -> None:
-        """Test the located extent's checksum, where extents have them."""
-
     def set(self, layout: str, offset: int, value: int) -> None:
         """Change a field that is not part of the map, within the caller's step."""
         self.verify()
@@ -163,7 +160,6 @@ class Inode(Extents):
             except OSError as fault:
                 if fault.errno == ENOSPC and not volume.disk.failed:
                     self.trim(before)
-                    volume.refused_room(self)
                 raise
         if keep:
             self.keep = True

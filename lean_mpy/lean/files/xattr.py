@@ -44,12 +44,16 @@ def records(node: "Inode") -> "Iterator[Record]":
 
 def parse(node: "Node", position: int, end: int, value_mask: int) -> "Iterator[Record]":
     while position < end:
-        header = unpack("<I", (node.read_bytes(position, HEADER_SIZE) + b"\xff" * 4)[:4])[0]
+        raw = bytearray(b"\xff" * HEADER_SIZE)  # Not `read_bytes`: the stack is at its deepest.
+        node.read(position, raw, HEADER_SIZE)
+        header = unpack("<I", raw)[0]
         used = header >> _NAME_SHIFT
         length = HEADER_SIZE + (used + (header & value_mask) + 3 & ~3)
         if position + length > end:
             raise node.blocks.damage("attribute", node.number)
-        yield node, position, length, header, node.read_bytes(position + HEADER_SIZE, used)
+        name = bytearray(used)
+        node.read(position + HEADER_SIZE, name, used)
+        yield node, position, length, header, bytes(name)
         position += length
 
 

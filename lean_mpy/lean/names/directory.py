@@ -48,7 +48,7 @@ def read_entry(directory: "Node", position: int, ahead: int = 1) -> "tuple[int, 
             reach = min(ahead, directory.span >> blocks.sector_shift)
             raw += bytes(blocks.cache.read(sector, reach)[at : at + count])
             if directory.volume.verify:
-                directory.verify_data()  # type: ignore
+                directory.verify_data()
             if len(raw) >= HEADER_SIZE:
                 number, kind, units, used = unpack_from(HEADER, raw)
                 length = units * UNIT

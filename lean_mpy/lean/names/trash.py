@@ -5,7 +5,7 @@ from ...platform.runtime import const
 from ...volume.node import DIRECTORY
 from .directory import HIDDEN, KEPT, KIND_MASK, read_entry
 from .entries import set_entry
-from .namespace import entry_position, unlink
+from .namespace import entry_position
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ def _kept(directory: "Node") -> "list[Kept]":
     return found
 
 
-def _named(kept: "list[Kept]", name: bytes, inode: "int | None") -> "list[Kept]":
-    found = [entry for entry in kept if entry[3] == name and inode in (None, entry[2])]
+def kept_as(directory: "Node", name: bytes, inode: "int | None") -> "list[Kept]":
+    found = [entry for entry in _kept(directory) if entry[3] == name and inode in (None, entry[2])]
     if not found:
         raise error(ENOENT, "no such file is kept for undelete")
     return found
@@ -52,7 +52,7 @@ def list_trash(directory: "Node") -> "list[tuple[bytes, int, int]]":
 
 
 def undelete(directory: "Inode", name: bytes, inode: "int | None", taken: bool) -> None:
-    found = _named(_kept(directory), name, inode)
+    found = kept_as(directory, name, inode)
     if taken:
         raise error(EEXIST)
     volume = directory.volume
@@ -61,9 +61,3 @@ def undelete(directory: "Inode", name: bytes, inode: "int | None", taken: bool) 
     volume.cache.begin(3)
     set_entry(directory, position, number, kind)
     volume.index = None  # It knows live names only.
-
-
-def purge(directory: "Inode", name: bytes, inode: "int | None") -> None:
-    volume = directory.volume
-    for position, _, number, _ in _named(_kept(directory), name, inode):
-        unlink(volume, directory, name, volume.node(number), position)
