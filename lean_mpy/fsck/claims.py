@@ -1,5 +1,11 @@
 """Who owns which blocks, as sorted runs, for as much of the volume as fits in memory."""
 
+from ..platform.runtime import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
 
 class Claims:
     """Covers blocks from `low` to `high`. When the table is full, `high` comes down.
@@ -36,6 +42,21 @@ class Claims:
                 self._insert(i, start, stop, tag)
                 start = stop
         return clash
+
+    def split(self, start: int, end: int) -> "Iterator[tuple[int, int, bool]]":
+        """Cut a range into stretches, and say of each whether it is claimed."""
+        while start < end:
+            i = self._after(start)
+            claimed = i < len(self.starts) and self.starts[i] <= start
+            stop = end
+            if i < len(self.starts):
+                stop = min(end, self.ends[i] if claimed else self.starts[i])
+            yield start, stop, claimed
+            start = stop
+
+    def touches(self, start: int, end: int) -> bool:
+        i = self._after(start)
+        return i < len(self.starts) and self.starts[i] < end
 
     def _after(self, block: int) -> int:
         """The first run that ends after `block`."""

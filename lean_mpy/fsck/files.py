@@ -1,106 +1,116 @@
 """Checks on one file: its inode, extents, checksums, attributes and fork."""
 
-from ..lean.files import checksummed as summed
-from ..lean.files import xattr
-from ..lean.files.extents import INODE_SIZE
+from ..lean.files.checksummed import extent_sum, sum_matches
 from ..lean.files.inode import ATTRIBUTES, FORK, INLINE_ATTRIBUTES, KIND_FORK, KIND_SHIFT, SIZE
+from ..lean.files.xattr import area, padding, records
 from ..platform.runtime import const
 from ..vfs.paths import MAX_TARGET
 from ..volume.node import FILE, SYMLINK
 from ..volume.place import decode_name
-from .survey import attempt, survey
+from .attempts import attempt
+from .report import MAPS
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..lean.files.inode import Inode
-    from ..lean.volume import LeanVolume
     from .report import Report
     from .survey import Survey
+    from .tree import Tree
 
 
 def as_utf8(raw: bytes) -> bytes:
     """The same bytes if they are UTF-8, else as many with "_" for all that are not ASCII."""
-    return raw if decode_name(raw).encode() == raw else bytes(b if b < 128 else 95 for b in raw)
+    if decode_name(raw).encode() == raw:
+        return raw
+    return bytes([byte if byte < 0x80 else ord("_") for byte in raw])
 
 
-def check_inode(
-    volume: "LeanVolume",
-    report: "Report",
-    number: int,
-    path: bytes,
-    kind: int,
-    system: bool = False,
-) -> int:
-    """Return the file's kind, or 0 if nothing can be saved. `kind` is what it is said to be."""
-    found = survey(volume, number, system)
-    if not found or found.number != number:
-        return 0
-    sealed = volume.blocks.is_sealed(number, INODE_SIZE, b"NODE")
-    if sealed and FILE <= found.kind <= KIND_FORK:
-        if (found.kind == KIND_FORK) != (kind == KIND_FORK):
-            return 0
-        kind = found.kind
-    elif kind > KIND_FORK:
-        return 0
-    if not sealed and report.add("inode", number, path, "the inode's checksum is wrong"):
-        found.put("<I", number, 0, 0)
-    if kind != found.kind and report.add("inode type", number, path, "the file type is wrong"):
-        found.put("<I", number, ATTRIBUTES, found.flags & ~(7 << KIND_SHIFT) | kind << KIND_SHIFT)
-    check_map(found, report, path)
-    if volume.summed and not system:
-        _check_sums(survey(volume, number) or found, report, path)
-    if kind == KIND_FORK and found.flags & INLINE_ATTRIBUTES:
-        return 0
-    node = None if system else attempt(volume, volume.load, number)
+def has_strays(found: "Survey") -> bool:
+    """Whether data lies behind a break in its map, which must not be mended until that is saved."""
+    return found.kind == FILE and found.stray_size > 0 and not found.system
+
+
+def check_file(tree: "Tree", found: "Survey", path: bytes) -> None:
+    volume, report, number = tree.volume, tree.report, found.number
+    check_map(tree, found, path)
+    if has_strays(found):
+        return
+    if volume.summed:
+        _check_sums(found, report, path)
+    node = attempt(volume, volume.load, number)
     if node:
         _check_attributes(node, found, report, path)
-        if kind == SYMLINK and node.size <= MAX_TARGET:
+        if found.kind == SYMLINK and node.size <= MAX_TARGET:
             target = attempt(volume, node.read_bytes, 0, node.size) or b""
             if as_utf8(target) != target and report.add("target", number, path, "not UTF-8"):
                 node.store(0, as_utf8(target), len(target))
-    fork = found.field("<Q", FORK)
-    if fork and (kind == KIND_FORK or not check_inode(volume, report, fork, path, KIND_FORK)):
-        if report.add("fork", number, path, "the fork at block %d is no fork" % fork):
+    if pointer := found.field("<Q", FORK):
+        fork = fork_of(tree, found)
+        if fork:
+            check_file(tree, fork, path)
+        elif report.add(
+            "fork", number, path, "block %d is no fork: attributes are lost" % pointer, MAPS
+        ):
             found.put("<Q", number, FORK, 0)
-    return kind
 
 
-def check_map(found: "Survey", report: "Report", path: bytes) -> None:
-    for _ in found.pieces():
-        pass
+def fork_of(tree: "Tree", found: "Survey") -> "Survey | None":
+    fork = None if found.kind == KIND_FORK else tree.survey(found.field("<Q", FORK), KIND_FORK)
+    return fork if fork and not fork.flags & INLINE_ATTRIBUTES else None
+
+
+def check_map(tree: "Tree", found: "Survey", path: bytes) -> None:
+    report, home = tree.report, found.home
+    seen = report.seen
+    found.trace()
+    if not found.sealed:
+        report.note("inode", home, path, "the inode's checksum is wrong: check the content")
+        if found.kind == FILE:
+            tree.unsure.add(home)
+    if found.kind != found.flags >> KIND_SHIFT:
+        report.note("inode type", home, path, "the file type is wrong")
     if found.cut:
-        message = "the extent map fails at block %d; the file ends before it" % found.cut
-        report.add("extent", found.home, path, message)
+        message = "the extent map fails at block %d: the file keeps %d of its %d bytes"
+        report.note(
+            "extent", home, path, message % (found.cut, found.size, found.field("<Q", SIZE))
+        )
     elif found.wrong:
         names = ", ".join(sorted({wrong[0] for wrong in found.wrong}))
-        report.add("map", found.home, path, "wrong " + names)
-    if report.repairing:
-        found.mend()
+        report.note("map", home, path, "wrong " + names)
+    if report.seen > seen and report.permits >= MAPS and not has_strays(found):
+        report.mended += 1
+        mend_map(found)
+
+
+def mend_map(found: "Survey") -> None:
+    found.mend()
+    if found.kind != found.flags >> KIND_SHIFT:
+        flags = found.flags & ((1 << KIND_SHIFT) - 1)
+        found.put("<I", found.home, ATTRIBUTES, flags | found.kind << KIND_SHIFT)
 
 
 def _check_sums(found: "Survey", report: "Report", path: bytes) -> None:
     volume = found.volume
     blocks = volume.blocks
     for start, count, table, offset in found.pieces():
-        extent = (blocks, start, count, start == found.number)
-        if (
-            offset
-            and attempt(volume, summed.sum_matches, *extent + (blocks.get(table, offset),)) is False
-        ):
-            if report.add("data", start, path, "the extent's checksum is wrong: check its content"):
-                found.put("<I", table, offset, summed.extent_sum(*extent))
+        if offset and not found.cut:
+            first, stored = start == found.number, blocks.get(table, offset)
+            if attempt(volume, sum_matches, blocks, start, count, first, stored) is False:
+                message = "the checksum of these %d bytes is wrong: check the content"
+                if report.add("data", start, path, message % (count << blocks.shift), MAPS):
+                    found.put("<I", table, offset, extent_sum(blocks, start, count, first))
 
 
 def _check_attributes(node: "Inode", found: "Survey", report: "Report", path: bytes) -> None:
-    position, end = xattr.area(node)
-    records = xattr.records(node)
+    position, end = area(node)
+    stored = records(node)
     names = set()
-    while position < end and (record := attempt(node.volume, records.__next__)):
+    while position < end and (record := attempt(node.volume, stored.__next__)):
         _, _, length, header, name = record
         if name and (name in names or b"\0" in name or as_utf8(name) != name):
             if report.add("attribute", node.number, path, "an attribute's name is bad or repeated"):
                 node.blocks.cache.begin(2)
-                node.patch(position, xattr.padding(length, header))
+                node.patch(position, padding(length, header))
         names.add(name)
         position += length
     if position < end and report.add("attribute", node.number, path, "an attribute overruns"):
@@ -108,4 +118,4 @@ def _check_attributes(node: "Inode", found: "Survey", report: "Report", path: by
             found.put("<Q", node.number, SIZE, position)
         else:
             node.blocks.cache.begin(2)
-            node.patch(position, xattr.padding(end - position))
+            node.patch(position, padding(end - position))

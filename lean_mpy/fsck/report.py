@@ -1,39 +1,41 @@
-"""What the checker found."""
+"""What the checker found, and how much of it may be mended just now."""
 
+from ..platform.runtime import const
 from ..volume.place import decode_name
+from .finding import Finding
 
-
-class Finding:
-    """`kind` is a short, stable name for the fault. `path` is "" if it lies in no file."""
-
-    repaired = False
-
-    def __init__(self, kind: str, block: int, path: str, message: str) -> None:
-        self.kind = kind
-        self.block = block
-        self.path = path
-        self.message = message
-        self.key = (kind, block, path)
-
-    def __repr__(self) -> str:
-        where = "%s (block %d)" % (self.path, self.block) if self.path else "block %d" % self.block
-        return "%s: %s" % (where, self.message)
+# What a repair may write. Each includes those before it.
+NOTHING = const(0)
+MAPS = const(1)  # Inodes and indirect blocks, which say themselves what and where they are.
+CONTENT = const(2)  # Blocks that are known only from a map.
 
 
 class Report:
-    def __init__(self, repairing: bool) -> None:
-        self.repairing = repairing
+    """Beyond `most` findings, one of each kind stands for all the others."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self.permits = NOTHING
         self.findings: list[Finding] = []
         self.keys: set[tuple[str, int, str]] = set()
-        self.count = 0  # Repeats too.
+        self.kinds: set[str] = set()
+        self.seen = 0  # Repeats too.
+        self.mended = 0
 
-    def add(self, kind: str, block: int, path: bytes, message: str) -> bool:
-        """Returns whether the caller is to repair it."""
-        self.keep(Finding(kind, block, decode_name(path), message))
-        self.count += 1
-        return self.repairing
+    def add(self, kind: str, block: int, path: bytes, message: str, needs: int = CONTENT) -> bool:
+        """Returns whether the caller is to mend it now."""
+        self.note(kind, block, path, message)
+        if self.permits < needs:
+            return False
+        self.mended += 1
+        return True
 
-    def keep(self, finding: Finding) -> None:
+    def note(self, kind: str, block: int, path: bytes, message: str) -> None:
+        self.seen += 1
+        finding = Finding(kind, block, decode_name(path), message)
+        if finding.key not in self.keys and len(self.findings) >= self.most and kind in self.kinds:
+            finding = Finding(kind, 0, "", 'there are more findings of the kind "%s"' % kind)
         if finding.key not in self.keys:
+            self.kinds.add(kind)
             self.keys.add(finding.key)
             self.findings.append(finding)

@@ -1,42 +1,57 @@
-"""A repair gives up what it cannot read, so one failed read must not be the verdict."""
+"""A repair gives up what it cannot read, and mends what reads wrong: one read is no verdict."""
+
+from binascii import crc32
 
 from ..errors import EIO, ENODEV, error
 from ..platform.runtime import const
-from ..storage.disk import check_result
+from ..storage.disk import READ_TRIES, check_result
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any
-
+    from ..platform.protocols import Answer, Buffer, Device
     from ..storage.disk import Disk
-
-_TRIES = const(3)
 
 
 class Retrying:
-    """A block device over another. EIO means that a sector fails while the superblock reads."""
+    """A block device over another. EIO means that a sector fails while the superblock reads.
+
+    If `careful`, it reads until two reads in a row agree, for most sectors have no checksum.
+    """
 
     disk: "Disk | None" = None  # Its user, once there is one.
 
-    def __init__(self, bdev: "Any") -> None:
+    def __init__(self, bdev: "Device", careful: bool) -> None:
         self.bdev = bdev
+        self.careful = careful
 
-    def __getattr__(self, name: str) -> "Any":
+    def __getattr__(self, name: str) -> object:
         return getattr(self.bdev, name)
 
-    def readblocks(self, first: int, buf: "Any") -> "Any":
+    def readblocks(self, first: int, buf: "Buffer") -> "Answer":
+        self._read(first, buf)
+        for _ in range(READ_TRIES if self.careful else 0):
+            before = crc32(buf)
+            self._read(first, buf)
+            if crc32(buf) == before:
+                return None
+        if self.careful:
+            raise error(EIO, "sector %d never reads the same twice" % first)
+        return None
+
+    def _read(self, first: int, buf: "Buffer") -> None:
         disk = self.disk
         if not disk or not disk.identity:
-            return self.bdev.readblocks(first, buf)
+            check_result(self.bdev.readblocks(first, buf))
+            return
         disk.sync()  # Or a bad sector could not be told from an earlier write that failed.
-        for _ in range(_TRIES):
+        for _ in range(READ_TRIES):
             if not self._fault(first, buf):
-                return None
+                return
             if fault := self._fault(disk.first + disk.identity[0], disk.spare):
                 raise error(ENODEV, "the device has stopped answering: %s" % fault)
         raise error(EIO, "sector %d cannot be read" % first)
 
-    def _fault(self, first: int, buf: "Any") -> "OSError | None":
+    def _fault(self, first: int, buf: "Buffer") -> "OSError | None":
         try:
             return check_result(self.bdev.readblocks(first, buf))
         except OSError as fault:

@@ -1,160 +1,297 @@
-"""Holding the bitmap against what the files own."""
+"""Holding the bitmap against what is owned, and deciding which blocks are surely free.
 
-from ..lean.files.extents import INODE_SIZE
-from ..lean.files.inode import FORK, KIND_FORK, LINKS
-from ..lean.journal.commits import FREE
-from ..lean.space import bitmap
+The bitmap has no checksum for each sector, but the free count is kept apart from it. If the two
+disagree, chunks that look ruined are *doubted*: their word on a block with no owner counts for
+nothing, unless the owners turn out to account for every block in use.
+"""
+
+from ..lean.journal.descriptor import OURS, PAGE_BYTES
+from ..lean.space.bitmap import bitmap_checksum, stored_chunks
+from ..lean.space.outline import BARE
 from ..lean.space.runs import runs
 from ..platform.runtime import const
-from ..storage.cache import FRESH
-from ..volume.node import DIRECTORY, FILE, SYMLINK
-from .claims import Claims
-from .survey import attempt, survey
+from .attempts import attempt, make_readable
+from .ownerless import Search, with_data
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from ..lean.volume import LeanVolume
-    from .report import Report
-    from .survey import Survey
+    from ..lean.journal.recovery import Recovery
+    from .owners import Owners
     from .tree import Tree
 
-_BATCH = 64  # Of clashes and of lost files; another round takes the next.
-UNREADABLE_BITMAP = "unreadable bitmap"
-
-
-def check_bitmap_reads(volume: "LeanVolume", report: "Report") -> bool:
-    """Return whether a part is unreadable. A repair clears it, for the rounds to fill in."""
-    allocator = volume.allocator
-    before = report.count
-    for chunk in range(allocator.chunks):
-        block = chunk << allocator.chunk_shift
-        sector = allocator.sector(block)
-        if not attempt(volume, volume.cache.read, sector):
-            if report.add(UNREADABLE_BITMAP, block, b"", "the bitmap cannot be read from here"):
-                volume.cache.begin(1)
-                volume.cache.change(sector, FRESH)
-    return report.count > before
+_FEW_BLOCKS = const(32)  # So few too many are believed: keeping them costs little.
+_NOISE_SHIFT = const(4)  # Garbage has a run in every four bits. This allows one in sixteen.
+_WORKING_ROOM = const(256 << 10)
 
 
 class Space:
-    def __init__(self, tree: "Tree", release_leaks: bool) -> None:
+    def __init__(self, tree: "Tree", recovery: "Recovery") -> None:
         self.tree = tree
-        self.volume = tree.volume
-        self.report = tree.report
-        self.release_leaks = release_leaks
-        self.free = 0
-        self.leaks = False
-        self.clashes: list[int] = []
-        self.lost: dict[int, list[int]] = {DIRECTORY: [], FILE: []}
+        volume = self.volume = tree.volume
+        allocator = self.allocator = volume.allocator
+        self.search = Search(tree)
+        # What was recorded apart from the bitmap. A repair replaces all of it.
+        self.stated_free = allocator.free if recovery.pending else volume.superblock.free
+        self.is_counted = not recovery.unexplained
+        # With only the slots lost, the bitmap may be a little old, but it is not ruined.
+        own = recovery.descriptor
+        self.may_doubt = self.is_counted or own.status != OURS or own.version == 1
+        self.cursor = allocator.cursor
+        self.bare = tree.block_set()
+        for start, end, kind in allocator.outline.stretches():
+            if kind == BARE:
+                self.bare.add(start << allocator.chunk_shift, end << allocator.chunk_shift)
+        self.doubted = tree.block_set()
+        self.unreadable = tree.block_set()
+        self.spare = tree.block_set()  # Doubted blocks that are given up, to have room to work.
+        self.is_ruined = self.is_proven = self.sum_is_right = False
+        self.free = self.unmarked = self.leaked = 0
 
-    def owners(self) -> "Iterator[tuple[Survey, bytes]]":
-        """Yield every file once for each reference to it. A file with no name has no path."""
-        volume = self.volume
-        copy = volume.superblock
-        unnamed = [survey(volume, number, True) for number in (copy.journal, copy.bad) if number]
-        unnamed += [survey(volume, w >> 1) for w in volume.journal.work if w & 1 == FREE]
-        for found in unnamed:
-            yield from self._with_fork(found, b"")
-        for number, _ in self.tree.files():
-            yield from self._with_fork(survey(volume, number), self.tree.path())
+    def marked(self, low: int, high: int, used: int = 1) -> "Iterator[tuple[int, int]]":
+        """Runs of used or free blocks. What cannot be read counts as free."""
+        for start, end, unreadable in self.unreadable.split(low, high):
+            if not unreadable:
+                yield from runs(self.allocator, start, end, used)
+            elif not used:
+                yield start, end
 
-    def _with_fork(self, found: "Survey | None", path: bytes) -> "Iterator[tuple[Survey, bytes]]":
-        if found:
-            yield found, path
-            fork = survey(self.volume, found.field("<Q", FORK))
-            if fork and fork.kind == KIND_FORK:
-                fork.share = 1 / (1 if found.kind == DIRECTORY else found.links or 1)
-                yield fork, path
-
-    def check(self, progress: "Callable[[int], object]") -> None:
+    def examine(self, owners: "Owners", progress: "Callable[[int], object]") -> None:
+        """Count, doubt, and look for lost files, which join the owners. Nothing is written."""
+        owned = self._count(owners, progress)
         count = self.volume.blocks.count
-        low = 0
-        while low < count:
-            claims = self._gather(low)
-            self._check_links(claims)
-            for start, end in zip(claims.starts + [claims.high], claims.ends + [claims.high]):
-                self._check_unowned(low, start, progress)
-                self._check_owned(start, end)
+        surplus = self.stated_free - self.free
+        self.sum_is_right = self._check_sum()
+        # The checksum cannot tell a chunk of zeros from one of ones.
+        count_is_wrong = self.sum_is_right and surplus % (1 << self.allocator.chunk_shift)
+        agrees = self.is_counted and self.unmarked <= 1 and (not surplus or count_is_wrong)
+        if agrees or not self.may_doubt:
+            self.doubted = self.tree.block_set()
+        elif surplus < 0:
+            self._doubt_zeros(-surplus)
+        for start, end in zip(self.unreadable.starts, self.unreadable.ends):
+            self.doubted.add(start, end)
+        self.is_ruined = bool(self.doubted.starts) or (
+            self.is_counted and not agrees and surplus > _FEW_BLOCKS
+        )
+        self.is_proven = self.is_ruined and self.is_counted and owned == count - self.stated_free
+        if self.is_proven or not (self.leaked or self.is_ruined):
+            return
+        self._find_lost(owners, progress)
+        if self.is_ruined:
+            unowned = sum([end - start for start, end, owned in owners.stretches() if not owned])
+            self.is_proven = (
+                self.is_counted and unowned == self.stated_free and self.search.complete
+            )
+            if not self.is_proven:
+                self._find_room(owners)
+
+    def _count(self, owners: "Owners", progress: "Callable[[int], object]") -> int:
+        """Returns how many blocks are owned."""
+        allocator = self.allocator
+        owned = self.free = self.unmarked = self.leaked = leaks = leaked_here = 0
+        for low, high, is_owned in owners.stretches():
+            owned += high - low if is_owned else 0
+            while low < high:
+                first, end = low & -1 << allocator.chunk_shift, allocator.chunk_end(low)
+                stop = min(end, high)
+                if low == first:
+                    leaks = leaked_here = 0
+                    if not attempt(self.volume, self.volume.cache.read, allocator.sector(low)):
+                        self.unreadable.add(first, end)
+                    progress(low)
+                used = 0
+                for start, finish in self.marked(low, stop):
+                    used += finish - start
+                    leaks += not is_owned
+                self.free += stop - low - used
+                if is_owned and used < stop - low:
+                    self.unmarked += stop - low - used
+                    self.doubted.add(first, end)
+                elif not is_owned:
+                    self.leaked += used
+                    leaked_here += used
+                if stop == end and leaked_here:
+                    is_full = not any(self.marked(first, end, 0))
+                    if is_full or leaks > (end - first) >> _NOISE_SHIFT:
+                        self.doubted.add(first, end)
+                low = stop
+        return owned
+
+    def _padding(self) -> "Iterator[int]":
+        """The sectors at the end of the last band's bitmap, which map nothing."""
+        allocator = self.allocator
+        for chunk in range(allocator.chunks, stored_chunks(allocator)):
+            yield allocator.sector(chunk << allocator.chunk_shift)
+
+    def _doubt_zeros(self, missing: int) -> None:
+        """Zeros look like free space. They are doubted in a flash page with other damage."""
+        allocator, disk = self.allocator, self.volume.disk
+        per_page = PAGE_BYTES // disk.sector_size
+        pages = set()
+        for block, end in zip(self.doubted.starts, self.doubted.ends):
+            while block < end:
+                pages.add((disk.first + allocator.sector(block)) // per_page)
+                block = allocator.chunk_end(block)
+        if not self.tree.root():
+            pages.add((disk.first + self.volume.blocks.sector(self.volume.root)) // per_page)
+        for start, end in self._zero_chunks():
+            if (disk.first + allocator.sector(start)) // per_page in pages:
+                self.doubted.add(start, end)
+        # If those cannot hold all that is missing, the damage is wider than a page.
+        missing -= sum(self.doubted.ends) - sum(self.doubted.starts)
+        for start, end in self._zero_chunks() if missing > 0 else ():
+            if missing > 0 or start <= self.cursor:
+                missing -= 0 if self.doubted.touches(start, end) else end - start
+                self.doubted.add(start, end)
+
+    def _zero_chunks(self) -> "Iterator[tuple[int, int]]":
+        for block, last, is_bare in self.bare.split(0, self.volume.blocks.count):
+            while block < last and not is_bare:
+                end = self.allocator.chunk_end(block)
+                if not any(self.marked(block, end)):
+                    yield block, end
+                block = end
+
+    def _perhaps_used(self, low: int, high: int) -> "Iterator[tuple[int, int]]":
+        """Of blocks with no owner."""
+        for first, last, is_bare in self.bare.split(low, high):
+            if not (is_bare and self.is_ruined):
+                for start, end, is_doubted in self.doubted.split(first, last):
+                    yield from [(start, end)] if is_doubted else self.marked(start, end)
+
+    def _find_lost(self, owners: "Owners", progress: "Callable[[int], object]") -> None:
+        search = self.search
+        search.complete = True
+        earlier, search.found = search.found, []
+        for claims in owners.windows():
+            inside = [number for number in earlier if claims.low <= number < claims.high]
+            search.found += [number for number in inside if not claims.touches(number, number + 1)]
+        for low, high, owned in owners.stretches():
+            for start, end in () if owned else self._perhaps_used(low, high):
+                search.look(start, end)
+                progress(end)
+        owners.admit(search.found)
+        search.found = list(owners.lost)
+
+    def _find_room(self, owners: "Owners") -> None:
+        """If doubt leaves nothing free, give up the blocks that would have been written next."""
+        blocks = self.volume.blocks
+        unowned = held = 0
+        for start, end, owned in owners.stretches():
+            unowned += 0 if owned else end - start
+        for start, end in self.held(owners):
+            held += end - start
+        free = self.stated_free if self.is_counted else unowned
+        wanted = min(max(_WORKING_ROOM >> blocks.shift, 8), free // 2) - (unowned - held)
+        for low, high in ((self.cursor, blocks.count), (0, self.cursor)):
+            for first, last, owned in owners.stretches():
+                for start, end, is_doubted in self.doubted.split(max(first, low), min(last, high)):
+                    if is_doubted and not owned and wanted > 0:
+                        self.spare.add(start, min(end, start + wanted))
+                        wanted -= end - start
+
+    def _held_in(self, low: int, high: int) -> "Iterator[tuple[int, int]]":
+        if self.is_proven:
+            return
+        for first, last in _joined(self._perhaps_used(low, high)):
+            for head, tail, is_spare in self.spare.split(first, last):
+                if is_spare:
+                    continue
+                if not self.search.complete:  # Even a blank block may be a lost file's.
+                    yield head, tail
+                    continue
+                for start, end, is_spent in self.tree.spent.split(head, tail):
+                    if not is_spent:
+                        yield from with_data(self.volume, start, end)
+
+    def held(self, owners: "Owners") -> "Iterator[tuple[int, int]]":
+        """Yield the runs that have no owner, but may hold somebody's data."""
+        for low, high, owned in owners.stretches():
+            if not owned:
+                yield from self._held_in(low, high)
+
+    def report(self, owners: "Owners") -> None:
+        note, volume, allocator = self.tree.report.note, self.volume, self.allocator
+        for start in self.unreadable.starts:
+            note("unreadable bitmap", start, b"", "the bitmap cannot be read from here")
+        for low, high, owned in owners.stretches() if self.unmarked or self.leaked else ():
+            first = count = 0
+            for start, end in self.marked(low, high, int(not owned)):
+                first = first if count else start
+                count += end - start
+            if count and owned:
+                note("unmarked", first, b"", "%d blocks in use are marked free" % count)
+            elif count:
+                note("leak", first, b"", "%d blocks belong to nothing" % count)
+        if self.unreadable.starts:
+            return
+        for sector in self._padding():
+            if not attempt(volume, volume.cache.read, sector):
+                note(
+                    "unreadable bitmap", volume.blocks.count, b"", "the bitmap's end cannot be read"
+                )
+                return
+        if self.stated_free != self.free:
+            message = "the free count is %d, and the bitmap's %d" % (self.stated_free, self.free)
+            note("free count", volume.superblock.primary, b"", message)
+        if not (allocator.changed or self.sum_is_right):
+            note("bitmap", allocator.bitmap, b"", "the bitmap's checksum is wrong")
+
+    def _check_sum(self) -> bool:
+        volume, allocator = self.volume, self.allocator
+        if allocator.changed:
+            return False  # It is out of date, as it is while a volume is mounted.
+        allocator.summed = 0
+        allocator.outline.clear()
+        return attempt(volume, bitmap_checksum, allocator) == volume.superblock.bitmap_sum
+
+    def settle(self, owners: "Owners") -> None:
+        """Make the bitmap show what is owned or held, after which a free block is surely free.
+
+        The stated count stays in the commits until then, so a cut leaves the doubt standing.
+        """
+        volume, allocator = self.volume, self.allocator
+        allocator.trusted = -1
+        for block, end in zip(self.unreadable.starts, self.unreadable.ends):
+            while block < end:
+                make_readable(volume, allocator.sector(block))
+                block = allocator.chunk_end(block)
+        for sector in self._padding():
+            make_readable(volume, sector)
+        self.unreadable = self.tree.block_set()
+        free = 0
+        for low, high, owned in owners.stretches():
+            for start, end in [(low, high)] if owned else self._held_in(low, high):
+                free += self._set(low, start, 0)
+                self._set(start, end, 1)
                 low = end
-        progress(count)
+            free += self._set(low, high, 0)
+        self.doubted, self.spare, self.bare = [self.tree.block_set() for _ in range(3)]
+        self.is_ruined = self.is_proven = self.may_doubt = self.is_counted = False
+        allocator.free, allocator.surveyed = free, True
+        allocator.summed, allocator.changed = 0, True
+        allocator.outline.clear()
+        allocator.note()
+        for _ in range(2):  # What was freed must be free in both commits.
+            volume.cache.changed = True
+            volume.cache.drain()
 
-    def _gather(self, low: int) -> Claims:
-        allocator = self.volume.allocator
-        count = self.volume.blocks.count
-        claims = Claims(low, count, self.tree.capacity)
-        band = low & -allocator.band_size
-        while band < claims.high:
-            for start, end in bitmap.reserved_runs(allocator, band):
-                claims.add(start, end)
-            band += allocator.band_size
-        for found, _ in self.owners():
-            # A fork is met once for each name of each file that shares it.
-            shared = found.kind == KIND_FORK or (found.kind != DIRECTORY and found.links != 1)
-            tag = found.home if shared and not found.system else 0
-            if tag:
-                claims.count_link(tag, found.share)
-            if found.home != found.number:  # A draft: its first block is the old file's.
-                claims.add(found.home, found.home + 1)
-            for start, length, _, _ in found.pieces():
-                draft = found.home != start == found.number
-                clash = claims.add(start + draft, start + length, tag)
-                if clash >= 0 and clash not in self.clashes and len(self.clashes) < _BATCH:
-                    self.clashes.append(clash)
-        return claims
+    def _set(self, low: int, high: int, used: int) -> int:
+        for start, end in runs(self.allocator, low, high, 1 - used):
+            self.volume.cache.begin(1)
+            self.allocator.flip(start, end - start)
+        return high - low
 
-    def _check_links(self, claims: Claims) -> None:
-        for number, shares in claims.links.items():
-            links = max(round(shares), 1)
-            found = survey(self.volume, number)
-            if found and number < claims.high and found.links != links:
-                path = [path for owner, path in self.owners() if owner.home == number][0]
-                if self.report.add("links", number, path, "wrong link count"):
-                    found.put("<I", number, LINKS, links)
 
-    def _check_owned(self, low: int, high: int) -> None:
-        allocator = self.volume.allocator
-        for start, end in runs(allocator, low, high, 0):
-            if self.report.add(
-                "unmarked", start, b"", "%d blocks in use are marked free" % (end - start)
-            ):
-                self.volume.cache.begin(1)
-                allocator.flip(start, end - start)
-            else:
-                self.free += end - start
-
-    def _check_unowned(self, low: int, high: int, progress: "Callable[[int], object]") -> None:
-        allocator = self.volume.allocator
-        self.free += high - low
-        while low < high:
-            stop = min(allocator.chunk_end(low), high)
-            for start, end in runs(allocator, low, stop, 1):
-                if self.release_leaks or not self.report.repairing:
-                    self.report.add(
-                        "leak", start, b"", "%d blocks belong to nothing" % (end - start)
-                    )
-                if self.release_leaks:
-                    self.volume.cache.begin(1)
-                    allocator.flip(start, end - start)
-                else:
-                    self.leaks = True
-                    self.free -= end - start
-                    self._find_lost(start, end)
-            progress(stop)
-            low = stop
-
-    def _find_lost(self, block: int, end: int) -> None:
-        volume = self.volume
-        while block < end:
-            found = survey(volume, block)
-            length = 1
-            if found and found.number == block and FILE <= found.kind <= SYMLINK and found.links:
-                if attempt(volume, volume.blocks.is_sealed, block, INODE_SIZE, b"NODE"):
-                    length = next(found.pieces())[1]
-                    batch = self.lost[DIRECTORY if found.kind == DIRECTORY else FILE]
-                    if len(batch) < _BATCH:
-                        batch.append(block)
-                    if not self.report.repairing:
-                        self.report.add("lost", block, b"", "no directory lists this file")
-            block += length
+def _joined(ranges: "Iterator[tuple[int, int]]") -> "Iterator[tuple[int, int]]":
+    first = last = 0
+    for start, end in ranges:
+        if start != last:
+            if last:
+                yield first, last
+            first = start
+        last = end
+    if last:
+        yield first, last

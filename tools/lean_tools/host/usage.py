@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from lean_mpy.fsck.report import Report
-from lean_mpy.fsck.survey import survey
 from lean_mpy.fsck.tree import Tree
 from lean_mpy.lean import superblock
 from lean_mpy.lean.space.runs import runs
@@ -58,11 +56,10 @@ def use_map(fs: Any) -> dict[str, Any]:
         used.append(sum(end - start for start, end in taken) / (high - low))
     split: set[int] = set()
     files = fragmented = 0
-    for number, kind in Tree(volume, Report(False), 1).files():
-        found = survey(volume, number)
-        if found and kind == FILE:
+    for found in Tree(volume, 0).files():
+        if found.kind == FILE:
             # The inode's own block often lies apart, and that costs a reader nothing.
-            pieces = [p[:2] for p in found.pieces() if p[3] and p[:2] != (number, 1)]
+            pieces = [p[:2] for p in found.pieces() if p[3] and p[:2] != (found.number, 1)]
             files += 1
             if any(a[0] + a[1] != b[0] for a, b in zip(pieces, pieces[1:])):
                 fragmented += 1

@@ -1,0 +1,181 @@
+"""The order of a repair. Each round surveys, then takes the first step that has work to do.
+
+A step relies on those before it having none: no block is allocated until the bitmap is right,
+and nothing is written through a map until it is sound and no other file claims its blocks.
+"""
+
+from ..lean.files.creation import fill, format_inode, make_node
+from ..lean.journal.adoption import Adoption
+from ..lean.journal.commits import FREE
+from ..lean.journal.descriptor import FOREIGN, OURS, Descriptor
+from ..lean.space.bitmap import recount
+from ..lean.superblock import CLEAN, ERROR, store_superblock
+from ..platform.runtime import const
+from ..volume.node import DIRECTORY, FILE
+from .attempts import if_room, make_readable
+from .clashes import move, resolve_clashes
+from .files import has_strays
+from .lost_found import adopt, save_blocks, save_overhang, save_strays
+from .report import CONTENT, MAPS, NOTHING
+from .surface import list_bad_blocks
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .inquiry import Inquiry
+    from .owners import Owners
+
+_IDLE_ROUNDS = const(12)  # With nothing gained, after which what is left cannot be repaired.
+_MAX_ROUNDS = const(500)
+_FEW_RUNS = const(64)
+_AT_STAKE = const(128 << 10)  # Twice what a journal of format 2 ever has to itself.
+
+
+def start_writing(inquiry: "Inquiry") -> None:
+    """Bring the journal's sectors home. Its work waits, for the bitmap is not to be trusted."""
+    volume = inquiry.volume
+    if volume.blocks.down:  # Otherwise the twin is written without being read.
+        make_readable(volume, volume.blocks.sector(volume.superblock.twin()))
+    inquiry.recovery.replay(volume)
+    volume.superblock.state &= ~CLEAN
+    store_superblock(volume)
+    volume.recovery = None
+
+
+def finish_writing(inquiry: "Inquiry", sound: bool) -> None:
+    volume = inquiry.volume
+    recount(volume.allocator)
+    volume.finish_work()
+    volume.blocks.damaged = not sound
+    volume.superblock.state &= ~ERROR
+    volume.mark_clean()
+
+
+class Repair:
+    def __init__(self, inquiry: "Inquiry", bad: "list[tuple[int, int]]") -> None:
+        self.inquiry = inquiry
+        self.volume = inquiry.volume
+        self.tree = inquiry.tree
+        self.report = inquiry.report
+        self.bad = bad
+        self.moved: set[int] = set()
+        self.wants_journal = inquiry.recovery.descriptor.status != FOREIGN or bool(
+            self.volume.superblock.journal
+        )
+        self.sizes_are_old = inquiry.recovery.journal_lost
+
+    def run(self, owners: "Owners") -> None:
+        """`owners` is from an inspection of the volume as it stands."""
+        inquiry, report, volume = self.inquiry, self.report, self.volume
+        start_writing(inquiry)
+        volume.superblock.state |= ERROR  # Should a cut come, the next check must know.
+        store_superblock(volume)
+        seen = set()
+        idle = 0
+        while True:
+            inquiry.space.settle(owners)
+            state = (len(report.findings), volume.allocator.free, sum(owners.lost + owners.clashes))
+            idle += state in seen
+            seen.add(state)
+            if idle > _IDLE_ROUNDS or len(seen) > _MAX_ROUNDS or not self._step(owners):
+                break
+            report.permits = NOTHING
+            self.tree.refuted.clear()
+            owners = inquiry.find_owners()
+        finish_writing(inquiry, True)
+
+    def _step(self, owners: "Owners") -> bool:
+        """Returns whether it changed anything."""
+        inquiry, report, volume = self.inquiry, self.report, self.volume
+        mended = report.mended
+        report.permits = MAPS
+        if self._make_journal():
+            return True
+        inquiry.check_files()
+        if report.mended > mended:
+            return True
+        if volume.journal.work:
+            volume.finish_work()
+            return True
+        if self.bad:
+            bad, self.bad = self.bad, []
+            if_room(volume, list_bad_blocks, volume, bad)
+            return True
+        safe = resolve_clashes(owners)
+        if report.mended > mended or self._move_garbled():
+            return True
+        if not safe:
+            return False
+        if not self.tree.root():
+            return if_room(volume, self._make_root, owners)
+        report.permits = CONTENT
+        owners.check_links()
+        inquiry.check_files()
+        return report.mended > mended or self._save_lost(owners)
+
+    def _save_lost(self, owners: "Owners") -> bool:
+        """Once a block has been taken, `owners` no longer tells which blocks have none."""
+        volume, tree, space = self.volume, self.tree, self.inquiry.space
+        before = (self.report.mended, volume.allocator.free)
+        if owners.lost:
+            if_room(volume, adopt, tree, owners.lost)
+        if before == (self.report.mended, volume.allocator.free):
+            self._save_ends()
+        if before == (self.report.mended, volume.allocator.free) and space.search.complete:
+            held = [run for run, _ in zip(space.held(owners), range(2 * tree.capacity + _FEW_RUNS))]
+            if held:
+                if_room(volume, save_blocks, tree, held)
+        return before != (self.report.mended, volume.allocator.free)
+
+    def _make_journal(self) -> bool:
+        """As early as can be, so that the rest of the repair is safe from a cut."""
+        volume = self.volume
+        if not self.wants_journal or volume.superblock.journal:
+            return False
+        return Adoption().adopt(volume, Descriptor(volume.blocks, 0))
+
+    def _move_garbled(self) -> bool:
+        """Mend a copy of such a directory, and leave its blocks to whoever they belong to."""
+        numbers = self.tree.garbled - self.moved
+        self.moved |= numbers
+        return any([move(self.tree, number, b"", False) for number in numbers])
+
+    def _make_root(self, owners: "Owners") -> None:
+        volume = self.volume
+        number, blocks, allocator = volume.root, volume.blocks, volume.allocator
+        taken = [
+            True for start, end, owned in owners.stretches() if owned and start <= number < end
+        ]
+        if taken or not allocator.holds(number, 1):
+            root = make_node(volume, DIRECTORY)
+            fill(root, b"", root.number)
+            volume.unlist(root.number, FREE)
+            volume.root = volume.superblock.root = root.number
+            store_superblock(volume, False)
+            return
+        make_readable(volume, blocks.sector(number))
+        volume.cache.begin(3)
+        if allocator.skip(number, number + 1, 1) == number:
+            allocator.free -= 1
+            allocator.flip(number, 1)
+        blocks.clear(number)
+        format_inode(volume, number, DIRECTORY, 0o755, number)
+        root = volume.load(number)
+        root.seal()
+        fill(root, b"", number)
+
+    def _save_ends(self) -> None:
+        tree, volume = self.tree, self.volume
+        own = self.inquiry.recovery.descriptor
+        is_bounded = own.status == OURS and own.version > 1
+        for found in tree.files():
+            if found.kind != FILE or tree.path().startswith(b"/lost+found/after-"):
+                continue
+            if has_strays(found.trace()):
+                if_room(volume, save_strays, tree, found, tree.path())
+            elif self.sizes_are_old or found.number in tree.unsure:
+                most = volume.allocator.free << volume.blocks.shift >> 1
+                if is_bounded and found.number not in tree.unsure:
+                    most = min(most, _AT_STAKE)
+                if_room(volume, save_overhang, tree, found, tree.path(), most)
+        self.sizes_are_old = False
+        tree.unsure.clear()
