@@ -4,6 +4,7 @@ It accepts only a volume that is unmounted and right in every detail.
 """
 
 import struct
+import zlib
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -37,6 +38,8 @@ class Oracle:
         boot = self.raw(0, 512)
         if boot[510:] == b"\x55\xaa" and boot[450] == 0xEA:
             self.start = struct.unpack_from("<I", boot, 454)[0] * self.sector
+        if boot[510:] == b"\x55\xaa" and boot[450] == 0xEE:
+            self.start = self.gpt_start()
         self.read_superblock()
         self.owned = []
         self.inodes = {}
@@ -50,6 +53,20 @@ class Oracle:
         for number, file in self.inodes.items():
             assert file.links == self.references[number], f"link count of {number}"
         self.check_bitmap()
+
+    def gpt_start(self):
+        """Both copies must be right, and agree."""
+        tables = set()
+        for sector in (1, self.device.ioctl(4, 0) - 1):
+            header = self.raw(sector * self.sector, 92)
+            crc, own, first, count, width, entries_crc = struct.unpack_from(
+                "<I4xQ40xQIII", header, 16
+            )
+            assert own == sector and crc == zlib.crc32(header[:16] + bytes(4) + header[20:])
+            tables.add(entries := self.raw(first * self.sector, count * width))
+            assert zlib.crc32(entries) == entries_crc
+        (entries,) = tables
+        return struct.unpack_from("<Q", entries, 32)[0] * self.sector
 
     def raw(self, offset, size):
         first, skip = divmod(self.start + offset, self.sector)
