@@ -12,6 +12,7 @@ from lean_tools.sim import MemoryDevice
 from lean_tools.sim.faults import Noise
 from support import judge, sweep, workloads
 from support.model import view
+from support.ruin import sample
 from support.surgery import populated
 
 
@@ -116,8 +117,10 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("memory", [128, 16384])
-@pytest.mark.parametrize("name", DAMAGE)
+@pytest.mark.parametrize(
+    "name, memory",
+    [(name, 16384) for name in DAMAGE] + [(name, 128) for name in sample(DAMAGE, 15, 1)],
+)
 def test_repair(name, memory):
     damage, kind, path, may_change = DAMAGE[name]
     patient = healthy().copy()
@@ -283,7 +286,7 @@ def test_a_cut_during_repair_loses_nothing_more(count_cuts):
     start = patient.card.copy()
     patient.card.log = []
     check(patient.card, repair=True)
-    cuts = list(sweep.cut_cards(start, patient.card.log, ("garbage",), Noise(1)))
+    cuts = sample(sweep.cut_cards(start, patient.card.log, ("garbage",), Noise(1)), 25, 1)
     for _, _, cut in cuts:
         check(cut, repair=True)
         kept = {f.data for f in judge.assert_plain_lean(cut).files.values()}

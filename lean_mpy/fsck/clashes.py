@@ -103,24 +103,29 @@ def resolve_clashes(owners: "Owners") -> bool:
                 handled.add(number)
                 if is_system:
                     drop_system_file(volume, number)
-                if is_system or move(tree, number, path, True):
+                if is_system or move(tree, number, path, rivals[0][0] == _BAD_BLOCK):
                     report.mended += 1
                 elif [rival for rival in rivals if rival[4] != FILE]:
                     safe = False
     return safe
 
 
-def move(tree: "Tree", number: int, path: bytes, for_good: bool) -> bool:
-    """Copy a file to new blocks, if there is room. `for_good`: the old ones may be freed."""
+def move(tree: "Tree", number: int, path: bytes, map_is_right: bool) -> bool:
+    """Copy a file to new blocks, if there is room.
+
+    A wrong map may lead into data that has lost its owner. So of its old blocks, only those
+    that the copy holds unchanged may be freed.
+    """
     found = tree.survey(number)
     if not found:
         return False
     mend_map(found.trace())
     old = tree.survey(number) or found
+    whole = 0 if number in tree.garbled else (old.skew + found.size) >> tree.volume.blocks.shift
     copied = tree.block_set()
     for start, count, _, offset in old.pieces():
-        if for_good or not offset:
-            copied.add(start, start + count)
+        copied.add(start, start + (count if map_is_right or not offset else min(count, whole)))
+        whole = max(whole - count, 0) if offset else whole
     if not if_room(tree.volume, _copy, tree, number, path):
         return False
     for start, end in zip(copied.starts, copied.ends):

@@ -185,7 +185,9 @@ class Space:
             held += end - start
         free = self.stated_free if self.is_counted else unowned
         wanted = min(max(_WORKING_ROOM >> blocks.shift, 8), free // 2) - (unowned - held)
-        for low, high in ((self.cursor, blocks.count), (0, self.cursor)):
+        # With no journal the cursor is old, and the end of the volume is the last to be used.
+        origin = self.cursor if self.is_counted else max(blocks.count - wanted - 1, 0)
+        for low, high in ((origin, blocks.count), (0, origin)):
             for first, last, owned in owners.stretches():
                 for start, end, is_doubted in self.doubted.split(max(first, low), min(last, high)):
                     if is_doubted and not owned and wanted > 0:
