@@ -11,6 +11,7 @@ from lean_mpy.storage import cache
 from lean_tools.sim.faults import Noise
 from support import judge, ruin, sweep, workloads
 from support.oracle import Oracle
+from support.pages import PAGE, RUINS, pages_in_use, ruin_page, ruin_sectors
 from support.ruin import sample
 
 SHAPES = {
@@ -40,7 +41,7 @@ def page_faults(cases, **shape):
     faults = []
     for cut, page, how, boots_first in cases:
         book = ruin.logged(cut=cut, **shape)
-        due = book.due(cut) - ruin.ruin_page(book.card, page, how)
+        due = book.due(cut) - ruin_page(book.card, page, how)
         try:
             problem = len(losses(book, due, boots_first))
         except (AssertionError, OSError) as fault:
@@ -52,7 +53,7 @@ def page_faults(cases, **shape):
 
 def page_cases(pages):
     both = (False, True)
-    return [(c, page, how, b) for c in both for page in pages for how in ruin.RUINS for b in both]
+    return [(c, page, how, b) for c in both for page in pages for how in RUINS for b in both]
 
 
 def landmarks(**shape):
@@ -62,8 +63,8 @@ def landmarks(**shape):
     blocks = [was.primary, was.bitmap, was.backup, was.root, was.journal]
     blocks += [was.files[path].number for path in ("/logs", "/live.csv", "/logs/a.csv")]
     blocks += was.files["/logs/a.csv"].indirect
-    pages = {(was.start + block * was.size) // ruin.PAGE for block in blocks}
-    return sorted(pages | {0, (was.start + was.journal * was.size) // ruin.PAGE + 1})
+    pages = {(was.start + block * was.size) // PAGE for block in blocks}
+    return sorted(pages | {0, (was.start + was.journal * was.size) // PAGE + 1})
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -71,7 +72,7 @@ def test_any_one_page(name):
     shape = SHAPES[name]
     pages = landmarks(**shape)
     cases = [case for page in pages for case in sample(page_cases([page]), 1, page + len(name))]
-    others = set(ruin.pages_in_use(ruin.logged(**shape).card)) - set(pages)
+    others = set(pages_in_use(ruin.logged(**shape).card)) - set(pages)
     assert page_faults(cases + sample(page_cases(sorted(others)), 2, 1), **shape) == []
 
 
@@ -91,10 +92,10 @@ def journal_sectors(**shape):
 @pytest.mark.parametrize("name", SHAPES)
 def test_both_slots(name):
     shape = SHAPES[name]
-    cases = [(how, boots, inode) for how in ruin.RUINS for boots in (0, 1) for inode in (0, 1)]
+    cases = [(how, boots, inode) for how in RUINS for boots in (0, 1) for inode in (0, 1)]
     for how, boots_first, with_inode in sample(cases, 1, len(name)):
         book = ruin.logged(cut=True, **shape)
-        ruin.ruin_sectors(book.card, journal_sectors(**shape)[1 - with_inode :], how)
+        ruin_sectors(book.card, journal_sectors(**shape)[1 - with_inode :], how)
         assert not losses(book, book.due(True), boots_first), (how, boots_first, with_inode)
 
 
@@ -108,7 +109,7 @@ def slots_lost_during_a_long_log(step):
         book.add(log, "m", 1 + count % 3)
         if not count % step:
             patient = book.copy()
-            ruin.ruin_sectors(patient.card, journal[1:], "garbage")
+            ruin_sectors(patient.card, journal[1:], "garbage")
             yield len(losses(patient, patient.due(True), False))
 
 
@@ -144,8 +145,8 @@ def cuts_that_ruin_their_page(count, **shape):
         if index in chosen:
             done = [flushes for at, flushes in flushed_by.items() if at <= index]
             patient = ruin.Logbook(card, book.flushes[: max(done, default=len(book.flushes) - 140)])
-            page = log[index][0] * card.sector_size // ruin.PAGE
-            gone = ruin.ruin_page(card, page, ruin.RUINS[index % 4])
+            page = log[index][0] * card.sector_size // PAGE
+            gone = ruin_page(card, page, RUINS[index % 4])
             yield len(losses(patient, patient.due(True) - gone, index % 3 == 0))
 
 
@@ -166,10 +167,10 @@ def test_that_sweep_fails_with_no_repair(monkeypatch):
 def test_released_cards(name):
     raw = gzip.decompress((Path(__file__).parent / "released" / f"{name}.img.gz").read_bytes())
     log = workloads.blob(5000, b"l")
-    for page, how in sample([(page, how) for page in range(8) for how in ruin.RUINS], 8, 1):
+    for page, how in sample([(page, how) for page in range(8) for how in RUINS], 8, 1):
         card = sweep.Card(len(raw), fill=b"\0")
         card.writeblocks(0, raw)
-        ruin.ruin_page(card, page, how)
+        ruin_page(card, page, how)
         left = b"".join(card.sectors.values())
         ruin.rows_after_repair(card)
         after = [
@@ -193,7 +194,7 @@ def test_a_full_card_keeps_its_data_until_there_is_room():
             file.write(b"x" * 512)
     number = fs.stat("/log")[1]
     fs.umount()
-    ruin.ruin_sectors(book.card, [number], "garbage")
+    ruin_sectors(book.card, [number], "garbage")
     assert "leak" in [f.kind for f in check(book.card, repair=True) if not f.repaired]
     fs = judge.mounted(book.card)
     fs.remove("/other")

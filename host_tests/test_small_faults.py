@@ -4,8 +4,10 @@ import pytest
 
 from lean_mpy.fsck import check
 from lean_mpy.fsck.retrying import Retrying
+from lean_tools.sim.faults import Noise
 from support import judge, ruin
 from support.oracle import Oracle
+from support.pages import ruin_sectors
 from support.ruin import sample
 
 
@@ -56,7 +58,7 @@ def patient():
     book = ruin.logged(fill=b"\0")
     was = Oracle(book.card)
     blocks = [was.files["/logs/old"].number, was.files["/logs/a.csv"].indirect[0], was.bitmap]
-    ruin.ruin_sectors(book.card, blocks, "zeros")
+    ruin_sectors(book.card, blocks, "zeros")
     return book
 
 
@@ -110,7 +112,7 @@ def structures(was):
 def flips(cut, blocks, per_block):
     """Yield each flipped bit that cost a row."""
     for block, length in blocks:
-        noise = ruin.Noise(block)
+        noise = Noise(block)
         for bit in {noise.below(8 * length) for _ in range(per_block)}:
             book = ruin.logged(cut=cut)
             raw = bytearray(book.card.sectors.get(block, book.card.blank))

@@ -14,6 +14,7 @@ from support import ruin, surgery
 from support.command import leanfs, report
 from support.neighbours import save
 from support.oracle import Oracle
+from support.pages import RUINS, pages_in_use, rows_of, ruin_page, ruin_sectors
 from support.pty_board import PtyBoard
 
 
@@ -45,7 +46,7 @@ def rescued(card, out="out"):
 
 def rows(out="out"):
     files = [path for path in Path(out).rglob("*") if path.is_file()]
-    return {one for path in files for one in ruin.ROW.findall(path.read_bytes())}
+    return {one for path in files for one in rows_of(path.read_bytes())}
 
 
 def test_a_sound_card_with_a_pending_journal():
@@ -59,11 +60,11 @@ def test_a_sound_card_with_a_pending_journal():
 
 @pytest.mark.parametrize("shape", [{}, {"size": 256 << 20, "fill": b"\0"}])
 def test_any_one_page(shape):
-    pages = ruin.pages_in_use(ruin.logged(**shape).card)
-    cases = [(page, how) for page in pages for how in ruin.RUINS]
+    pages = pages_in_use(ruin.logged(**shape).card)
+    cases = [(page, how) for page in pages for how in RUINS]
     for page, how in ruin.sample(cases, 10, 1):
         book = ruin.logged(cut=True, **shape)
-        due = book.due(True) - ruin.ruin_page(book.card, page, how)
+        due = book.due(True) - ruin_page(book.card, page, how)
         rescued(book.card, f"{page}-{how}")
         assert due <= rows(f"{page}-{how}"), (page, how)
 
@@ -78,7 +79,7 @@ def test_no_table_and_no_superblock(shape, root_too):
     book = ruin.logged(cut=True, **shape)
     blocks = [was.primary, was.backup, was.bitmap] + [was.root] * root_too
     sectors = [(was.start + block * was.size) // 512 for block in blocks]
-    ruin.ruin_sectors(book.card, [0, 1, book.card.sector_count - 1, *sectors], "unreadable")
+    ruin_sectors(book.card, [0, 1, book.card.sector_count - 1, *sectors], "unreadable")
     job = rescued(book.card)
     assert rows() == book.due(False)
     folder = f"out/lost+found/#{was.files['/logs'].number}" if root_too else "out/logs"
@@ -149,7 +150,7 @@ def test_nothing_to_find():
 
 def test_through_a_board():
     book = ruin.logged(fill=b"\0")
-    ruin.ruin_page(book.card, 0, "garbage")
+    ruin_page(book.card, 0, "garbage")
     save(book.card, Path("card.img"))
     with PtyBoard("flash", "card.img", "") as board:
         assert "unnamed" in leanfs("rescue", board.name, "out", status=1)

@@ -1,22 +1,16 @@
-"""Cards with logs on them, ways to ruin a flash page, and the sixth promise as a judge."""
+"""Cards with logs on them, and the sixth promise as a judge."""
 
 import functools
-import re
 
 from lean_mpy import LeanVfs
 from lean_mpy.fsck import check
 from lean_tools.sim.faults import Noise
 from support import judge
 from support.oracle import Oracle
+from support.pages import ROW_SIZE, row, rows_of
 from support.sweep import Card
 
-PAGE = 16384
-RUINS = ("zeros", "ones", "garbage", "unreadable")
-ROW = re.compile(rb"<[a-z]\d{6}-{55}>")
-ROW_SIZE = 64
 LAST_FLUSHES = 128
-
-_GARBAGE = Noise(6).garbage(2 * PAGE)
 
 
 def sample(cases, count, seed):
@@ -25,10 +19,6 @@ def sample(cases, count, seed):
     if judge.SOAK or len(cases) <= count:
         return cases
     return [cases.pop(noise.below(len(cases))) for _ in range(count)]
-
-
-def row(letter, index):
-    return b"<%s%06d%s>" % (letter.encode(), index, b"-" * 55)
 
 
 class Logbook:
@@ -101,32 +91,9 @@ def logged(size=1 << 20, cut=False, fill=b"stale data ", sector_size=512, **opti
     return _logged(size, cut, fill, sector_size, tuple(options.items())).copy()
 
 
-def pages_in_use(card):
-    return sorted({sector * card.sector_size // PAGE for sector in card.sectors})
-
-
-def ruin_sectors(card, sectors, how):
-    size = card.sector_size
-    for sector in sectors:
-        at = sector * (size + 1) % PAGE
-        plain = {"zeros": bytes(size), "ones": b"\xff" * size}
-        card.sectors[sector] = plain.get(how, _GARBAGE[at : at + size])
-        if how == "unreadable":
-            card.unreadable.add(sector)
-
-
-def ruin_page(card, page, how):
-    """Returns the rows that lay there."""
-    per_page = PAGE // card.sector_size
-    sectors = range(page * per_page, min((page + 1) * per_page, card.sector_count))
-    held = b"".join(card.sectors.get(sector, b"") for sector in sectors)
-    ruin_sectors(card, sectors, how)
-    return set(ROW.findall(held))
-
-
 def rows_in(oracle):
     files = [*oracle.files.values(), *(file for kept in oracle.kept.values() for file in kept)]
-    return {one for file in files for one in ROW.findall(file.data)}
+    return {one for file in files for one in rows_of(file.data)}
 
 
 def rows_after_repair(card):
