@@ -64,7 +64,8 @@ class Checker:
 
     def _looks_wrong(self, repair: bool) -> bool:
         inquiry = self._open(repair, False)
-        inquiry.inspect()
+        if not inquiry.report.findings:
+            inquiry.inspect()
         return bool(inquiry.report.findings) or (repair and inquiry.is_unfinished())
 
     def _bad_blocks(self, inquiry: Inquiry) -> "list[tuple[int, int]]":

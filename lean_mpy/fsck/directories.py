@@ -49,6 +49,7 @@ class _Directory:
         self.tree = tree
         self.found = found
         self.parents = parents
+        self.seen = tree.report.seen
         self.number = found.number
         self.content = Content(found)
         self.path = tree.path()
@@ -159,8 +160,8 @@ class _Directory:
         for position, _, kind, number, name in self.content.entries():
             if not links_file(kind) or name in DOTS or (self.number, position) in tree.void:
                 continue
-            # With no fault so far, an entry's type can be taken at its word.
-            plain = kind & KIND_MASK == FILE and not tree.report.seen
+            # With no fault in this directory, an entry's type can be taken at its word.
+            plain = kind & KIND_MASK == FILE and tree.report.seen == self.seen
             found = None if plain else tree.listed(number, kind)
             if not (plain or found):
                 continue

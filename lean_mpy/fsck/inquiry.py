@@ -26,6 +26,7 @@ class Inquiry:
         self.report = self.tree.report
         self.space = Space(self.tree, self.recovery)
         self.progress = progress
+        self.files_are_sound = False  # When they were last checked.
         check_state(self.tree, self.recovery)
 
     def is_unfinished(self) -> bool:
@@ -39,6 +40,7 @@ class Inquiry:
     def check_files(self) -> None:
         """Mends as much as the report permits."""
         count = self.volume.blocks.count
+        seen = self.report.seen
         check_superblock(self.tree)
         if not self.tree.root():
             self.report.note("root", self.volume.root, b"/", "the root directory is destroyed")
@@ -47,6 +49,7 @@ class Inquiry:
             done = min(done + found.field("<Q", BLOCK_COUNT), count)
             if self.progress:
                 self.progress(done, 2 * count)
+        self.files_are_sound = self.report.seen == seen
 
     def reached(self, block: int) -> None:
         count = self.volume.blocks.count

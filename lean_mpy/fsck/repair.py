@@ -90,7 +90,8 @@ class Repair:
         report.permits = MAPS
         if self._make_journal():
             return True
-        inquiry.check_files()
+        if not inquiry.files_are_sound:
+            inquiry.check_files()
         if report.mended > mended:
             return True
         if volume.journal.work:
@@ -109,7 +110,8 @@ class Repair:
             return if_room(volume, self._make_root, owners)
         report.permits = CONTENT
         owners.check_links()
-        inquiry.check_files()
+        if not inquiry.files_are_sound:
+            inquiry.check_files()
         return report.mended > mended or self._save_lost(owners)
 
     def _save_lost(self, owners: "Owners") -> bool:
@@ -165,6 +167,8 @@ class Repair:
 
     def _save_ends(self) -> None:
         tree, volume = self.tree, self.volume
+        if self.inquiry.files_are_sound and not (self.sizes_are_old or tree.unsure):
+            return
         own = self.inquiry.recovery.descriptor
         is_bounded = own.status == OURS and own.version > 1
         for found in tree.files():
