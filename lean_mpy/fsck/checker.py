@@ -65,7 +65,7 @@ class Checker:
     def _looks_wrong(self, repair: bool) -> bool:
         inquiry = self._open(repair, False)
         if not inquiry.report.findings:
-            inquiry.inspect()
+            _note_lost(inquiry, inquiry.inspect())
         return bool(inquiry.report.findings) or (repair and inquiry.is_unfinished())
 
     def _bad_blocks(self, inquiry: Inquiry) -> "list[tuple[int, int]]":
