@@ -14,6 +14,8 @@ import time
 import tty
 from pathlib import Path
 
+import psutil
+
 from lean_tools.deployment import sources
 from lean_tools.emulation import interpreter
 
@@ -120,6 +122,10 @@ class PtyBoard:
                 data = self.to_board(os.read(self._ours, 4096))
                 self.sent += len(data)
                 if b"\x03" in data and (self.flash / "running").exists():
+                    # The unix port jumps out of its signal handler, which hangs it if that
+                    # happens while it allocates. Firmware waits for a safe point, and so do we.
+                    while psutil.Process(process.pid).status() == psutil.STATUS_RUNNING:
+                        time.sleep(0.001)
                     process.send_signal(signal.SIGINT)
                     data = data.rpartition(b"\x03")[2]
                 process.stdin.write(data)
