@@ -83,6 +83,7 @@ DAMAGE = {
     "no dots": (lambda p: p.poke(p.number("/e"), 200, bytes(32)), "dots", "/e", ()),
     "entry type": (lambda p: p.set_entry("/a", 8, b"\2"), "entry type", "/a", ()),
     "zero-length entry": (lambda p: p.set_entry("/a", 9, b"\0"), "entry", "/", ("/a",)),
+    "no such type": (lambda p: p.set_entry("/d", 8, b"\6"), "entry type", "/d", ()),
     "entry cleared": (lambda p: p.set_entry("/a", 8, b"\0"), "lost", "", ("/a",)),
     "bad name": (lambda p: p.set_entry("/a", 12, b"\xff"), "name", "/\ufffd", ("/a",)),
     "slash in a name": (lambda p: p.set_entry("/a", 12, b"/"), "name", "//", ("/a",)),

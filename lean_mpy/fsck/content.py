@@ -2,9 +2,9 @@
 
 from struct import unpack_from
 
-from ..lean.names.directory import HEADER, HEADER_SIZE, HIDDEN, KEPT, KIND_MASK, MALFORMED, UNIT
+from ..lean.names.directory import HEADER, HEADER_SIZE, HIDDEN, KIND_MASK, MALFORMED, UNIT
 from ..platform.runtime import const
-from ..volume.node import SYMLINK, Node
+from ..volume.node import Node
 from .attempts import attempt
 from .survey import Survey
 
@@ -18,7 +18,7 @@ DOTS = (b".", b"..")
 
 
 def links_file(kind: int) -> bool:
-    return kind > 0 and (0 < kind & KIND_MASK <= SYMLINK or kind & KIND_MASK == KEPT)
+    return kind != MALFORMED and kind & KIND_MASK != 0
 
 
 class Content(Node):
