@@ -1,5 +1,6 @@
 """The sixth promise: a ruined flash page, or a lost journal, costs only what lay there."""
 
+import functools
 import gzip
 from pathlib import Path
 
@@ -200,3 +201,35 @@ def test_a_full_card_keeps_its_data_until_there_is_room():
     fs.remove("/other")
     fs.umount()
     assert book.due(False) <= ruin.rows_after_repair(book.card)
+
+
+@functools.cache
+def rotated():
+    """A card that has gone round several times, and is strewn with deleted files' inodes."""
+    book = ruin.Logbook(sweep.Card(512 << 10, fill=b"\0"))
+    LeanVfs.mkfs(book.card)
+    fs = judge.mounted(book.card)
+    fs.mkdir("/logs")
+    noise = Noise(5)
+    for day in range(70):
+        with fs.open(f"/logs/{day}.csv", "ab") as file:
+            for _ in range(1 + noise.below(12)):
+                book.add(file, "r", 45)
+        with fs.open("/state", "wb") as file:
+            file.write(b"%d" % day)
+        if day >= 14:
+            fs.remove(f"/logs/{day - 14}.csv")
+    fs.umount()
+    return book, ruin.rows_in(Oracle(book.card))
+
+
+def test_a_card_that_has_gone_round():
+    start, kept = rotated()
+    cases = [(page, how) for page in range(32) for how in RUINS]
+    faults = []
+    for page, how in [(0, "zeros"), (0, "garbage"), *sample(cases, 4, 1)]:
+        book = start.copy()
+        due = kept - ruin_page(book.card, page, how)
+        if missing := losses(book, due, page % 2):
+            faults.append((page, how, len(missing)))
+    assert faults == []

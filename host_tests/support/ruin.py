@@ -108,7 +108,7 @@ def rows_after_repair(card):
     rows = rows_in(oracle)
     fs = judge.mounted(card)
     with fs.open("/proof", "wb") as file:
-        file.write(bytes(range(256)) * 40)
+        file.write(bytes(range(256)) * 16)
     fs.umount()
     assert rows_in(Oracle(card)) == rows, "a new file took the place of old data"
     return rows

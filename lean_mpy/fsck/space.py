@@ -12,6 +12,7 @@ from ..lean.space.runs import runs
 from ..platform.runtime import const
 from .attempts import attempt, make_readable
 from .ownerless import Search, with_data
+from .room import find_room
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 _FEW_BLOCKS = const(32)  # So few too many are believed: keeping them costs little.
 _NOISE_SHIFT = const(4)  # Garbage has a run in every four bits. This allows one in sixteen.
-_WORKING_ROOM = const(256 << 10)
 
 
 class Space:
@@ -85,7 +85,7 @@ class Space:
                 self.is_counted and unowned == self.stated_free and self.search.complete
             )
             if not self.is_proven:
-                self._find_room(owners)
+                find_room(self, owners)
 
     def _count(self, owners: "Owners", progress: "Callable[[int], object]") -> int:
         """Returns how many blocks are owned."""
@@ -174,25 +174,6 @@ class Space:
                 progress(end)
         owners.admit(search.found)
         search.found = list(owners.lost)
-
-    def _find_room(self, owners: "Owners") -> None:
-        """If doubt leaves nothing free, give up the blocks that would have been written next."""
-        blocks = self.volume.blocks
-        unowned = held = 0
-        for start, end, owned in owners.stretches():
-            unowned += 0 if owned else end - start
-        for start, end in self.held(owners):
-            held += end - start
-        free = self.stated_free if self.is_counted else unowned
-        wanted = min(max(_WORKING_ROOM >> blocks.shift, 8), free // 2) - (unowned - held)
-        # With no journal the cursor is old, and the end of the volume is the last to be used.
-        origin = self.cursor if self.is_counted else max(blocks.count - wanted - 1, 0)
-        for low, high in ((origin, blocks.count), (0, origin)):
-            for first, last, owned in owners.stretches():
-                for start, end, is_doubted in self.doubted.split(max(first, low), min(last, high)):
-                    if is_doubted and not owned and wanted > 0:
-                        self.spare.add(start, min(end, start + wanted))
-                        wanted -= end - start
 
     def _held_in(self, low: int, high: int) -> "Iterator[tuple[int, int]]":
         if self.is_proven:
