@@ -1,11 +1,11 @@
-"""Firmware that is too old is refused, and one that miscompiles a kernel is worked around."""
+"""What firmware may do to the core: be too old, miscompile a kernel, or take Ctrl-C anywhere."""
 
 import ast
 import shutil
 
 import pytest
 
-from lean_tools.deployment import sources
+from lean_tools.deployment import bundle, sources
 from lean_tools.emulation import interpreter
 
 KERNELS = sources.CORE / "platform/kernels_viper.py"
@@ -62,3 +62,19 @@ def test_a_kernel_with_a_wrong_answer_gives_way_to_bytecode(broken, tmp_path):
     (core / KERNELS.relative_to(sources.CORE)).write_text(ast.unparse(tree))
     done = interpreter.run("-c", LOG_A_ROW, cwd=tmp_path)
     assert done.stdout.split() == ["bytecode" if broken else "viper", "row", "[]"], done.stderr
+
+
+def test_ctrl_c_cannot_leave_the_lock_held():
+    """MicroPython takes Ctrl-C at the end of a `try`, after dropping its handler.
+
+    No program can raise it just there, so this looks at the code that a board is given.
+    """
+    guarded = [
+        block
+        for text in bundle.linked_sources().values()
+        for function in ast.walk(ast.parse(text))
+        if isinstance(function, ast.FunctionDef) and function.name == "__enter__"
+        for block in function.body
+        if isinstance(block, ast.Try)
+    ]
+    assert guarded and all(isinstance(block.body[-1], ast.Return) for block in guarded)
