@@ -88,6 +88,7 @@ def test_a_cut_gives_the_old_or_the_new_even_if_the_old_was_empty(old, count_cut
         with fs.open("/log", "a") as log:
             log.write("row")
     file.close()
+    fs.mkdir("/later")
     cuts = sweep.cut_cards(start, card.log, ("garbage", "subset"), Noise(1))
     seen = [judge.recover(cut)["/f"][3] for _, _, cut in cuts]
     assert set(seen) == {old, NEW}
