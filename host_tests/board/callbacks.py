@@ -137,6 +137,43 @@ def test_a_read_that_finds_no_memory_undoes_nobodys_writes():
     assert read("/sd/log") == b"unflushed" and file.tell() == 4
 
 
+class Bytewise:
+    """A device that allocates nothing, and needs no kernel of ours for that."""
+
+    def __init__(self, size):
+        self.data = bytearray(size)
+
+    def readblocks(self, sector, buf):
+        for i in range(len(buf)):
+            buf[i] = self.data[sector * 512 + i]
+
+    def writeblocks(self, sector, buf):
+        for i in range(len(buf)):
+            self.data[sector * 512 + i] = buf[i]
+
+    def ioctl(self, op, arg):
+        return len(self.data) // 512 if op == 4 else None
+
+
+def test_logging_with_the_heap_locked():
+    """native.py has a longer form, but this one can run on the linked build too."""
+    device = formatted(device=Bytewise(512 << 10))
+    mount(device)
+    log, row = open("/sd/log", "ab"), blob(700, b"r")
+    log.write(row)  # The first row may allocate.
+    log.flush()
+    micropython.heap_lock()
+    try:
+        for turn in range(300):
+            log.write(row)
+            if turn % 30 < 15:
+                log.flush()
+    finally:
+        micropython.heap_unlock()
+    assert read("/sd/log") == row * 301
+    assert_sound(device)
+
+
 def test_starting_again_after_a_fault_takes_no_second_buffer():
     device = formatted()
     mount(device, buffer_size=1 << 20)
