@@ -1,11 +1,15 @@
 """How LEAN's card time grows with what is stored. Traffic is the same on CPython as on a board."""
 
+import os
 import random
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 
 from lean_mpy import LeanVfs
+from lean_ports.image import ImageDevice
 
+from ..host.volumes import opened
 from . import Table
 from .on_card import Card
 
@@ -13,7 +17,6 @@ _ROW = b"x" * 63 + b"\n"
 _ZEROS = bytes(8 << 20)
 _CARD = 32 * 10**9
 _SAMPLES = 100
-_HOST_BUFFER_SIZE = 65536  # As in `leanfs`.
 _ORDERS = {"in order": True, "random": False}
 
 
@@ -76,19 +79,14 @@ def _names(count: int, ordered: bool) -> list[str]:
     return [f"/reading-{number:06}.csv" for number in numbers]
 
 
-def _card_with(names: list[str], buffer_size: int) -> Card:
-    card = Card(_CARD)
-    LeanVfs.mkfs(card)
-    fs = LeanVfs(card, buffer_size=buffer_size)
-    for name in names:
-        fs.open(name, "w").close()
-    fs.umount()
-    return card
-
-
 def by_directory(count: int, ordered: bool, buffer_size: int = 0) -> dict[str, float]:
     names = _names(count + _SAMPLES, ordered)
-    card = _card_with(names[:count], 1 << 18)
+    card = Card(_CARD)
+    LeanVfs.mkfs(card)
+    fs = LeanVfs(card, buffer_size=1 << 20)
+    for name in names[:count]:
+        fs.open(name, "w").close()
+    fs.umount()
     fs = LeanVfs(card, buffer_size=buffer_size) if buffer_size else LeanVfs(card)
     fs.mount()
 
@@ -104,11 +102,16 @@ def by_directory(count: int, ordered: bool, buffer_size: int = 0) -> dict[str, f
 
 
 def host_seconds(count: int, ordered: bool) -> float:
-    """Processor time to make this many files in one directory."""
-    names = _names(count, ordered)
-    began = time.process_time()
-    _card_with(names, _HOST_BUFFER_SIZE)
-    return time.process_time() - began
+    """Processor time to make this many files in one directory of an image, as `leanfs` does."""
+    with tempfile.TemporaryDirectory() as folder:
+        image = os.path.join(folder, "card.img")
+        with ImageDevice(image, 1 << 30) as device:
+            LeanVfs.mkfs(device)
+        began = time.process_time()
+        with opened(image, None, writable=True) as fs:
+            for name in _names(count, ordered):
+                fs.open(name, "w").close()
+        return time.process_time() - began
 
 
 def fragmented() -> dict[str, float]:
