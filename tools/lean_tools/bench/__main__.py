@@ -13,17 +13,10 @@ import click
 
 from ..emulation import interpreter
 from ..problems import Problem
-from . import Table, growth, pico
+from . import growth, pico
+from .table import Table, show
 
 _KINDS = ("LEAN", "FAT", "littlefs")
-
-
-def show(unit: str, table: Table) -> None:
-    print(f"\n| {unit} | " + " | ".join(table) + " |\n|---|" + "---:|" * len(table))
-    for row in next(iter(table.values())):
-        values = [column[row] for column in table.values()]
-        cells = [f"{v:,.0f}" if v >= 100 or isinstance(v, int) else f"{v:.2f}" for v in values]
-        print(f"| {row} | " + " | ".join(cells) + " |", flush=True)
 
 
 def traffic(chart: Path | None) -> None:

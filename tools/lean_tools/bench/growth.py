@@ -10,8 +10,8 @@ from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
 
 from ..host.volumes import opened
-from . import Table
 from .on_card import Card
+from .table import Table
 
 _ROW = b"x" * 63 + b"\n"
 _ZEROS = bytes(8 << 20)

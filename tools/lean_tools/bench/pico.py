@@ -11,7 +11,8 @@ from pathlib import Path
 from ..deployment import bundle, catalogue
 from ..emulation import interpreter
 from ..problems import Problem
-from . import Table, rig
+from . import rig
+from .table import Table
 
 _SYSTEMS = ("LEAN", "FAT, stock driver", "FAT, our driver")
 # Each starts from power-on. The first wake makes its file, and the second replaces its figure.
