@@ -2,6 +2,7 @@
 
 from ..lean.files.creation import make_node
 from ..lean.files.draft import Draft
+from ..lean.files.extents import BLOCK_COUNT
 from ..lean.files.inode import KIND_FORK, LINKS
 from ..lean.journal.commits import FREE, TRIM
 from ..platform.runtime import const
@@ -15,6 +16,7 @@ from .system import drop_system_file
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .owners import Owners
+    from .survey import Survey
     from .tree import Tree
 
     # Rank, the order in which it was met, inode, path, its kind, and the extent's record.
@@ -28,7 +30,7 @@ _BAD_BLOCK = const(1)
 _FORK = const(2)
 _DATA = const(3)
 _FOREIGN_JOURNAL = const(4)
-_UNVERIFIED = const(5)  # In a table whose checksum is wrong.
+_UNVERIFIED = const(5)  # In a table whose checksum is wrong, or absurd.
 
 
 def _claims(owners: "Owners") -> "dict[int, list[Claim]]":
@@ -46,7 +48,7 @@ def _claims(owners: "Owners") -> "dict[int, list[Claim]]":
                     )
                 elif block == found.home or not offset:
                     rank = _STRUCTURE
-                elif not found.verified:
+                elif not found.verified or _is_absurd(found, start, count):
                     rank = _UNVERIFIED
                 else:
                     rank = _FORK if found.kind == KIND_FORK else _DATA
@@ -54,6 +56,11 @@ def _claims(owners: "Owners") -> "dict[int, list[Claim]]":
     for rivals in claims.values():
         rivals.sort()
     return claims
+
+
+def _is_absurd(found: "Survey", start: int, count: int) -> bool:
+    """Longer than its whole file. The first extent still starts rightly, so it earns a copy."""
+    return start != found.number and count > found.field("<Q", BLOCK_COUNT)
 
 
 def _losers(rivals: "list[Claim]") -> "list[Claim]":

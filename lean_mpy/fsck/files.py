@@ -97,7 +97,7 @@ def _check_sums(found: "Survey", report: "Report", path: bytes) -> None:
             first, stored = start == found.number, blocks.get(table, offset)
             if attempt(volume, sum_matches, blocks, start, count, first, stored) is False:
                 message = "the checksum of these %d bytes is wrong: check the content"
-                if report.add("data", start, path, message % (count << blocks.shift), MAPS):
+                if report.add("data", start, path, message % (count << blocks.shift)):
                     found.put("<I", table, offset, extent_sum(blocks, start, count, first))
 
 
