@@ -1,5 +1,7 @@
 """Inner loops: in viper where the firmware runs it rightly, else their bytecode twins."""
 
+import gc
+
 from .runtime import MICROPYTHON, const
 
 TYPE_CHECKING = const(False)
@@ -11,6 +13,11 @@ elif MICROPYTHON:
     except (SyntaxError, ValueError, ImportError):
         # No emitter, an .mpy file for another processor, or a wrong answer to the self-test.
         from . import kernels_bytecode as twin
+    except RuntimeError:
+        # The import was made too deep in the stack, and a Pico's firmware may then overrun the
+        # end of its heap. Clear earlier tries away, so that the next does not land there.
+        gc.collect()
+        raise
 else:
     from . import kernels_cpython as twin
 
