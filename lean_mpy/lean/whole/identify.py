@@ -23,7 +23,7 @@ UNFINISHED_MARK = const(b"lean-mpy: mkfs has begun here")
 _USUAL_STARTS = (4 << 20, 1 << 20)
 _RARER_STARTS = tuple(1 << shift for shift in range(15, 28) if shift not in (20, 22)) + (63 * 512,)
 _BLANK_BYTES = const(256 << 10)  # Every format leaves its mark this near its start.
-_GLANCE_BYTES = const(32 << 10)  # More than one ruined page.
+_GLANCE_BYTES = const(4096)
 _HEAD_BYTES = const(2048)
 
 _EXT_SUPERBLOCK = const(1024)
@@ -100,6 +100,7 @@ def _describe_volume(disk: Disk) -> str:
     if lost_volume(disk):
         return LOST_TABLE
     odd = set()
+    erased = (bytes(512), b"\xff" * 512)
     places = [(0, _BLANK_BYTES)]
     if not disk.first:
         places += [(start, _BLANK_BYTES) for start in _USUAL_STARTS]
@@ -108,7 +109,7 @@ def _describe_volume(disk: Disk) -> str:
         for offset, piece in pieces(disk, start, start + length):
             if piece.startswith(UNFINISHED_MARK):
                 return UNFINISHED
-            if len(odd) < 2 and piece not in (bytes(512), b"\xff" * 512):
+            if len(odd) < 2 and piece not in erased:
                 odd.add(offset // disk.sector_size)
     if disk.unreadable >= 0:
         return UNREADABLE
