@@ -17,9 +17,9 @@ def demo(folder: Path, say: Callable[[str], object]) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     stamp.touch()
     image.unlink(missing_ok=True)
-    board = SimulatedBoard(image, blank=True)
+    board = SimulatedBoard(image)
 
-    say("Boot 1: real MicroPython, the SPI driver, and a blank simulated card")
+    say("Boot 1: real MicroPython, the SPI driver, and an empty simulated card")
     first = board.run(_LOGGER, cut_on_print=f"flushed {_ROWS}", cut_at_sector=1)
     lines = first.output.splitlines()
     flushed = sum(line.startswith("flushed") for line in lines)

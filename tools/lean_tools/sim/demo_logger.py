@@ -10,12 +10,7 @@ from lean_mpy import LeanVfs
 from lean_ports.sdspi import SDCard
 
 sd = SDCard(SPI(0), Pin(17))
-try:
-    os.mount(LeanVfs(sd), "/sd")
-except OSError as refusal:
-    print("mount: %s; formatting" % refusal.args[1])
-    LeanVfs.mkfs(sd, label="LOGGER")
-    os.mount(LeanVfs(sd), "/sd")
+os.mount(LeanVfs(sd), "/sd")
 
 with open("/sd/log.csv", "a+") as log:
     log.seek(0)
