@@ -92,10 +92,11 @@ def lost_volume(disk: Disk) -> "Disk | None":
     return None
 
 
-def _describe_volume(disk: Disk) -> str:
+def _describe_volume(disk: Disk, searched: "Disk | None") -> str:
     if name := foreign_name(disk):
         return name
-    if any(find_copies(disk)):
+    same = searched and (searched.first, searched.sectors) == (disk.first, disk.sectors)
+    if not same and any(find_copies(disk)):
         return "LEAN"
     if lost_volume(disk):
         return LOST_TABLE
@@ -119,16 +120,16 @@ def _describe_volume(disk: Disk) -> str:
     return BLANK if len(odd) < 2 else UNKNOWN
 
 
-def _contents(disk: Disk) -> "tuple[str, list[str]]":
+def _contents(disk: Disk, searched: "Disk | None" = None) -> "tuple[str, list[str]]":
     """A description of the whole, and what each volume in it is."""
     partitions = list_partitions(disk)
     if not partitions:
-        found = _describe_volume(disk)
+        found = _describe_volume(disk, searched)
         return found, [found]
     volumes, parts = [], []
     for number, kind, first, count in partitions:
         if not (isinstance(kind, int) and bytes((kind,)) in EXTENDED_TYPES):
-            volumes.append(_describe_volume(window(disk, first, count)))
+            volumes.append(_describe_volume(window(disk, first, count), searched))
             parts.append("%s in partition %d" % (volumes[-1], number))
     table = "an MBR" if isinstance(partitions[0][1], int) else "a GPT"
     return "%s with %s" % (table, ", ".join(parts) or "no partition"), volumes
@@ -138,10 +139,13 @@ def describe(disk: Disk) -> str:
     return _contents(disk)[0]
 
 
-def no_volume(disk: Disk, name: str, whole: bool) -> OSError:
-    """The error for a disk with no volume of this name. `whole`: a format would take all of it."""
+def no_volume(disk: Disk, name: str, whole: bool, searched: bool = False) -> OSError:
+    """The error for a disk with no volume of this name.
+
+    `whole`: a format would take all of it. `searched`: `find_copies` has found nothing on it.
+    """
     device = Disk(disk.bdev) if whole else disk
-    found, volumes = _contents(device)
+    found, volumes = _contents(device, disk if searched and disk.unreadable < 0 else None)
     message = "no %s volume: found %s" % (name, found)
     if UNREADABLE in volumes:
         return error(EIO, message)

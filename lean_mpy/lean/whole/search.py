@@ -29,6 +29,7 @@ def find_superblock(disk: "Disk", selected: bool, whole: bool) -> "Superblock":
             if piece.startswith(MAGIC, MAGIC_AT):
                 _require_known(AnySuperblock(offset, piece[:HEAD_SIZE]))
                 raise error(EIO, "the superblock and its backup are both damaged")
+        raise no_volume(disk, "LEAN", whole, True)
     raise no_volume(disk, "LEAN", whole)
 
 
