@@ -21,6 +21,17 @@ def _is_own_import(node: ast.AST) -> bool:
     return isinstance(node, ast.ImportFrom) and node.level > 0
 
 
+def _unparse(statement: ast.AST) -> str:
+    """MicroPython makes no tuple for `a, b = x, y`, but only if it has no parentheses."""
+    text = ast.unparse(statement) + "\n"
+    for node in ast.walk(statement):
+        if isinstance(node, ast.Assign) and isinstance(node.targets[0], ast.Tuple):
+            if isinstance(node.value, ast.Tuple) and len(node.value.elts) > 1:
+                line, values = ast.unparse(node), ast.unparse(node.value)
+                text = text.replace(line + "\n", line.removesuffix(values) + values[1:-1] + "\n")
+    return text[:-1]
+
+
 class _Linker:
     def __init__(self, files: Mapping[str, Path], public: Collection[str]) -> None:
         self.files = files
@@ -205,7 +216,7 @@ class _Linker:
         for name in members:
             for statement in () if name in done else self._statements(self.modules[name], done):
                 _fill_empty_blocks(statement)
-                line = ast.unparse(ast.fix_missing_locations(statement))
+                line = _unparse(ast.fix_missing_locations(statement))
                 if not (isinstance(statement, ast.Import | ast.ImportFrom) and line in lines):
                     lines.append(line)
         borrowed = [
