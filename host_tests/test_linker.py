@@ -265,10 +265,6 @@ def get(): return coded(b"a")
 from . import b, c
 def main(): return b.get(), c.get()
 """, ((True, 2, b"61"), b"YQ==\n")),
-}
-
-# Linking may refuse these, but must not change what they do.
-DOUBTFUL = {
     "a firmware module and its member share a name": ("""
 #: a
 from time import time
@@ -278,6 +274,10 @@ import time
 from .a import now
 def main(): return now(), callable(time.time)
 """, (True, True)),
+}
+
+# Linking may refuse these, but must not change what they do.
+DOUBTFUL = {
     "an imported variable is a copy": ("""
 #: a
 count = 0
@@ -367,13 +367,8 @@ def result(lib):
     return (done.stdout + done.stderr).strip()
 
 
-NOT_YET = ("is bound again", "global argument", "a helper i", "keep their meanings", "variable")
-
-
 @pytest.mark.parametrize("name", SAMPLES | DOUBTFUL)
-def test_linking_keeps_behaviour(name, tmp_path, request):
-    if any(words in name for words in NOT_YET):
-        request.applymarker(pytest.mark.xfail(reason="the linker neither keeps nor refuses this"))
+def test_linking_keeps_behaviour(name, tmp_path):
     sample, expected = (SAMPLES | DOUBTFUL)[name]
     try:
         units = link(sample, tmp_path)

@@ -1,7 +1,7 @@
 """One source module, with its types, docstrings and dead branches gone and its constants known."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 Constant = int | str | bytes
@@ -47,6 +47,15 @@ class _Stripper(ast.NodeTransformer):
         return self.generic_visit(node)
 
 
+def _firmware_imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
+    """Each name that is imported from outside the package, and words that say what it is."""
+    for node in tree.body:
+        if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
+            for alias in node.names:
+                origin = f"firmware {getattr(node, 'module', 'module')}"
+                yield alias.asname or alias.name, origin + f" {alias.name}" * bool(alias.asname)
+
+
 class Module:
     def __init__(self, name: str, path: Path) -> None:
         self.name = name
@@ -55,8 +64,12 @@ class Module:
         self.tree = ast.parse(path.read_text(encoding="utf-8"), str(path))
         _Stripper(self.is_native).visit(self.tree)
         self.constants: dict[str, Constant] = {}
+        self.variables: set[str] = set()  # Those that a function may bind again.
         for node in ast.walk(self.tree):
             self._refuse_if_unsafe(node)
+            if isinstance(node, ast.Global | ast.Nonlocal):
+                self.variables.update(node.names)
+        self.firmware = dict(_firmware_imports(self.tree))
 
     def error(self, node: ast.AST, why: str) -> LinkError:
         return LinkError(f"{self.name}, line {getattr(node, 'lineno', '?')}: {why}")

@@ -5,6 +5,8 @@ import copy
 from collections.abc import Callable, Collection, Iterator
 from string import ascii_lowercase
 
+from .modules import LinkError, Module
+
 _Function = ast.FunctionDef | ast.Lambda
 _COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
@@ -94,6 +96,8 @@ class GlobalRenamer(ast.NodeTransformer):
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if isinstance(node.value, ast.Name) and self._is_global(node.value.id):
             if new := self.resolve(node.value.id, node.attr):
+                if not isinstance(node.ctx, ast.Load):
+                    raise LinkError(f"{ast.unparse(node)} is set from outside its module")
                 return new
         return self.generic_visit(node)
 
@@ -105,7 +109,10 @@ def shorten_parameters(function: ast.FunctionDef, keywords: Collection[str]) -> 
     used |= {n.arg for n in nodes if isinstance(n, ast.arg)}
     rebound = {name for n in nodes[1:] if isinstance(n, ast.FunctionDef) for name in _locals(n)}
     rebound |= {n.id for n in ast.walk(function.args) if isinstance(n, ast.Name)}  # Defaults.
-    letters = (letter for letter in ascii_lowercase if letter not in used)
+    # These bind a name that is no `ast.Name`.
+    binders = (ast.ExceptHandler, ast.alias, ast.FunctionDef, ast.ClassDef)
+    rebound |= {name for n in nodes[1:] if isinstance(n, binders) for name in bound_by(n)}
+    letters = (letter for letter in ascii_lowercase if letter not in used | rebound)
     plain = [p.arg for p in function.args.args if p.arg not in {*keywords, *rebound, "self"}]
     short = dict(zip(plain, letters))
     for node in nodes:
@@ -117,8 +124,12 @@ def shorten_parameters(function: ast.FunctionDef, keywords: Collection[str]) -> 
             node.names = [short.get(name, name) for name in node.names]
 
 
-def inline_helpers(tree: ast.Module) -> None:
-    """Replace calls of a private function that only returns another call, to save a frame."""
+def inline_helpers(module: Module, shared: Collection[str]) -> None:
+    """Replace calls of a private function that only returns another call, to save a frame.
+
+    The function itself goes too, unless it is among the `shared` names that other modules use.
+    """
+    tree = module.tree
     hidden = inner_names(tree)
     for helper in list(tree.body):
         match helper:
@@ -131,19 +142,24 @@ def inline_helpers(tree: ast.Module) -> None:
                     isinstance(n, (ast.Lambda, ast.NamedExpr, *_COMPREHENSIONS)) for n in parts
                 )
                 if name[0] == "_" and simple and not scoped and not (free | {name}) & hidden:
-                    _Inliner(name, parameters, result).visit(tree)
-                    if not any(getattr(n, "id", None) == name for n in ast.walk(tree)):
+                    _Inliner(name, parameters, result, module.variables).visit(tree)
+                    named = any(getattr(n, "id", None) == name for n in ast.walk(tree))
+                    if not named and name not in shared:
                         tree.body.remove(helper)
 
 
 class _Inliner(ast.NodeTransformer):
-    def __init__(self, name: str, parameters: list[str], result: ast.expr) -> None:
+    def __init__(
+        self, name: str, parameters: list[str], result: ast.expr, variables: set[str]
+    ) -> None:
         self.name, self.parameters, self.result = name, parameters, result
+        self.variables = variables
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         self.generic_visit(node)
-        # Only names and constants may be read any number of times, and in any order.
+        # Only constants, and names that no call changes, may be read at any time and in any order.
         plain = all(isinstance(argument, ast.Name | ast.Constant) for argument in node.args)
+        plain &= not any(getattr(argument, "id", None) in self.variables for argument in node.args)
         if getattr(node.func, "id", None) != self.name or node.keywords or not plain:
             return node
         given = dict(zip(self.parameters, node.args, strict=True))

@@ -72,6 +72,8 @@ class _Linker:
             for local, target in self._targets(module, node):  # type: ignore
                 if node in module.tree.body:
                     self._load(target[0], (*importers, name))
+                    if target[1] in self.modules[target[0]].variables:
+                        raise module.error(node, f"{target[1]} changes, and this would be a copy")
                     imports[local] = self._follow(target)
                 elif target[0] not in self.entries:
                     self.entries.append(target[0])
@@ -119,10 +121,8 @@ class _Linker:
 
     def _symbol(self, module: Module, name: str) -> Symbol:
         """What modules import alike from the firmware is one symbol."""
-        for statement in module.tree.body:
-            if isinstance(statement, ast.Import | ast.ImportFrom) and name in bound_by(statement):
-                if not _is_own_import(statement):
-                    return (f"firmware {getattr(statement, 'module', '')}", name)
+        if name in module.firmware:
+            return (module.firmware[name], name)
         return self.imports[module.name].get(name, (module.name, name))
 
     def _respelt(self, module: Module) -> Iterator[Symbol]:
@@ -157,6 +157,8 @@ class _Linker:
                 raise LinkError(f"{module.name} uses the module {name} as a value")
             return None
         if member:
+            if member in self.modules[symbol[0]].variables and self.unit_of[symbol[0]] != unit:
+                raise LinkError(f"{name}.{member} changes, and {module.name} would see a copy")
             symbol = self._follow((symbol[0], member))
         if symbol[0] in self.modules:
             if (value := self._constant(symbol)) is not None:
@@ -260,9 +262,11 @@ def link(
     linker = _Linker(files, public)
     trees = [module.tree for module in linker.modules.values()]
     keywords = {n.arg or "" for tree in trees for n in ast.walk(tree) if isinstance(n, ast.keyword)}
+    shared = {n.name for tree in trees for n in ast.walk(tree) if isinstance(n, ast.alias)}
+    shared |= {name for _, name in linker.respelt if name}
     for name, module in linker.modules.items():
         if not module.is_native:
-            inline_helpers(module.tree)
+            inline_helpers(module, shared)
         for function in ast.walk(module.tree):
             if isinstance(function, ast.FunctionDef):
                 private = function.name[0] == "_" and function.name != "__init__"
