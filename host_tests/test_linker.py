@@ -391,5 +391,17 @@ def test_modules_join_and_constants_and_helpers_vanish(tmp_path):
         "#: a\n_SIZE = 2\ndef _wide(x): return max(x, _SIZE)\ndef get(x): return _wide(x) + 1\n"
     )
     units = link(sample + "#:\nfrom .a import get\ndef main(): return get(1)", tmp_path)
-    assert list(units) == ["pkg"] and not re.search("_SIZE|_wide|import", units["pkg"])
+    assert list(units) == ["pkg"] and not re.search("_SIZE|_wide|from pkg", units["pkg"])
     assert result(tmp_path / "linked") == "3"
+
+
+def test_firmware_is_imported_once_and_with_no_search_of_the_flash(tmp_path):
+    sample = "#: a\nimport io\nfrom struct import pack\n#:\nfrom . import a\nimport io\n"
+    sample += "from struct import calcsize, pack\n"
+    sample += "def main(): return io.BytesIO(pack('B', calcsize('H'))).read()"
+    text = link(sample, tmp_path)["pkg"]
+    assert text.count("import uio") == 1 and re.findall("ustruct import (.*)", text) == [
+        "pack",
+        "calcsize",
+    ]
+    assert result(tmp_path / "linked") == repr(b"\2")

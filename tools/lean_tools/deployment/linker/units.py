@@ -9,7 +9,7 @@ import ast
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from .compacting import import_builtins
+from .compacting import import_builtins, import_directly
 from .modules import Constant, LinkError, Module
 from .names import GlobalRenamer, bound_by, inline_helpers, inner_names, shorten_parameters
 
@@ -214,13 +214,13 @@ class _Linker:
     def source(self, unit: str) -> str:
         members = [name for name in reversed(self.modules) if self.unit_of[name] == unit]
         done: set[str] = set()
+        imported: set[str] = set()
         lines: list[str] = []
         for name in members:
             for statement in () if name in done else self._statements(self.modules[name], done):
                 _fill_empty_blocks(statement)
-                line = _unparse(ast.fix_missing_locations(statement))
-                if not (isinstance(statement, ast.Import | ast.ImportFrom) and line in lines):
-                    lines.append(line)
+                if import_directly(statement, imported):
+                    lines.append(_unparse(ast.fix_missing_locations(statement)))
         borrowed = [
             f"from {self.unit_of[s[0]]} import {self.names[self.unit_of[s[0]]][s]} as {name}"
             for s, name in self.names[unit].items()
