@@ -14,6 +14,7 @@ import pytest
 
 from lean_tools.deployment import bundle, sources
 from support.frames import instrument
+from support.judge import SOAK
 from support.linked import run_with_only
 
 LIMITS = {"linked": 16, "source": 16}
@@ -64,7 +65,7 @@ def test_a_rare_path_is_joined_to_the_deepest_stack():
     assert worst_chains(seen, callees)[0] == "f g m.Cache.read miss d.SDCard.read start".split()
 
 
-@pytest.mark.parametrize("build", LIMITS)
+@pytest.mark.parametrize("build", LIMITS if SOAK else ["linked"])
 def test_no_call_can_go_deeper_than_the_docs_say(build, tmp_path):
     if build == "linked":
         texts = bundle.linked_sources()
