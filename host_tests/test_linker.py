@@ -252,6 +252,29 @@ seen.append("between")
 from . import a
 def main(): return seen
 """, ["z", "between", "a"]),
+    "attributes are renamed alike in every unit, unless others see them": ("""
+#: a
+import sys
+class Thing:
+    fallback = 1
+    base = 2
+    derived = base + len("a")
+    def __init__(self):
+        self.inner, self._own, self.by_string, self.errno = 4, 5, 6, 7
+        self.implementation, self.calcsize = 8, 9
+def foreign(module): return OSError(2).errno, sys.implementation.name, module.calcsize("B")
+#: rare
+def get(t): return t.fallback, t.base, t.derived, t.inner, t._own, getattr(t, "by_string")
+#:
+import struct
+from .a import Thing, foreign
+class Public:
+    def __init__(self): self.documented = 10
+def _spare(): pass
+def main():
+    from .rare import get
+    return get(Thing()), foreign(struct), list(Public().__dict__)
+""", ((1, 2, 3, 4, 5, 6), (2, "micropython", 1), ["documented"])),
     "firmware modules keep their meanings": ("""
 #: b
 import time
@@ -405,3 +428,9 @@ def test_firmware_is_imported_once_and_with_no_search_of_the_flash(tmp_path):
         "calcsize",
     ]
     assert result(tmp_path / "linked") == repr(b"\2")
+
+
+def test_internal_attributes_need_no_names_of_their_own(tmp_path):
+    sample, _ = SAMPLES["attributes are renamed alike in every unit, unless others see them"]
+    text = "".join(link(sample, tmp_path).values())
+    assert not re.search("fallback|derived|inner|_own", text) and "self._spare" in text

@@ -25,6 +25,7 @@ _PUBLIC = (
 _INTERFACE = (
     *("lean_mpy.lean.filesystem", "lean_mpy.vfs.filesystem", "lean_mpy.vfs.extended"),
     *("lean_mpy.vfs.file", "lean_mpy.vfs.handle", "lean_mpy.fsck.report", "lean_ports.sdlink"),
+    "lean_mpy.fsck.finding",
 )
 
 

@@ -9,6 +9,7 @@ import ast
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
+from .attributes import rename_attributes, stored_attributes
 from .compacting import import_builtins, import_directly
 from .modules import Constant, LinkError, Module
 from .names import GlobalRenamer, bound_by, inline_helpers, inner_names, shorten_parameters
@@ -257,7 +258,8 @@ def link(
     """Return the source of each unit, and the modules in it, by the unit's name.
 
     `public` modules keep their import paths and their names. In those and in the `interface`
-    modules, users may pass any public function's arguments by name.
+    modules, users may pass any public function's arguments by name, and use any public attribute.
+    The first of the `public` modules is the one that every board loads.
     """
     linker = _Linker(files, public)
     trees = [module.tree for module in linker.modules.values()]
@@ -272,7 +274,19 @@ def link(
                 private = function.name[0] == "_" and function.name != "__init__"
                 if private or name not in (*public, *interface):
                     shorten_parameters(function, keywords)
+    documented = {
+        attribute
+        for name in linker.modules.keys() & {*public, *interface}
+        for attribute in stored_attributes(linker.modules[name].tree)
+        if attribute[0] != "_"
+    }
+    order = dict.fromkeys((*public, *linker.names))
+    units = {unit: ast.parse(linker.source(unit)) for unit in order if unit in linker.names}
+    rename_attributes(list(units.values()), documented)
     return {
-        unit: (linker.source(unit), [name for name in files if linker.unit_of.get(name) == unit])
-        for unit in linker.names
+        unit: (
+            "".join(_unparse(statement) + "\n" for statement in tree.body),
+            [name for name in files if linker.unit_of.get(name) == unit],
+        )
+        for unit, tree in units.items()
     }

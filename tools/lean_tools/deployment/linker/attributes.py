@@ -1,0 +1,88 @@
+"""Renaming internal data attributes, after names that a board holds anyway.
+
+A board stores each distinct name once, and searches all of them to store the next. Attributes and
+globals never meet, so an attribute may take the name of a global, and then costs nothing.
+"""
+
+import ast
+from collections.abc import Collection, Iterator
+
+from .names import bound_by
+
+# What the objects of built-in types may have, whether or not one of our classes has it too.
+_TYPES = (bytearray, dict, int, list, memoryview, OSError, range, set, str, type)
+_FOREIGN = {"value", *(name for kind in _TYPES for name in dir(kind))}
+# The names of built-in functions are in the firmware's ROM.
+_IN_ROM = """abs all bin callable chr classmethod complex delattr dict dir enumerate eval exec
+filter float frozenset globals hash hex id input issubclass iter list locals object oct ord pow
+print property range repr reversed round set setattr slice staticmethod tuple zip""".split()
+
+
+def _class_variables(owner: ast.ClassDef) -> Iterator[ast.Name]:
+    for statement in owner.body:
+        if isinstance(statement, ast.Assign):
+            yield from (target for target in statement.targets if isinstance(target, ast.Name))
+
+
+def stored_attributes(tree: ast.AST) -> Iterator[str]:
+    """Those that are set through `self`, or in the body of a class."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Attribute(ast.Name("self"), name, ast.Store()):
+                yield name
+            case ast.ClassDef():
+                yield from (variable.id for variable in _class_variables(node))
+
+
+def _seen_by_class(owner: ast.ClassDef) -> Iterator[str]:
+    """The names that its body uses, other than by plain assignment."""
+    variables = list(_class_variables(owner))
+    for statement in owner.body:
+        is_method = isinstance(statement, ast.FunctionDef)
+        for part in [statement.args, *statement.decorator_list] if is_method else [statement]:
+            yield from (
+                n.id for n in ast.walk(part) if isinstance(n, ast.Name) and n not in variables
+            )
+
+
+def _untouchable(tree: ast.Module) -> Iterator[str]:
+    """Names that could be a method's or a foreign object's, or be looked up in another way."""
+    nodes = list(ast.walk(tree))
+    imported = {n.asname or n.name for n in nodes if isinstance(n, ast.alias)}
+    for node in nodes:
+        match node:
+            case ast.Call(ast.Attribute(_, name)) | ast.Constant(str(name)):
+                yield name
+            case ast.ClassDef():
+                yield from _seen_by_class(node)
+                yield from (
+                    s.name for s in node.body if isinstance(s, ast.FunctionDef | ast.ClassDef)
+                )
+            case ast.Attribute(root, name):
+                while isinstance(root, ast.Attribute):
+                    root = root.value
+                if isinstance(root, ast.Name) and root.id in imported:
+                    yield name
+
+
+def rename_attributes(trees: list[ast.Module], keep: Collection[str]) -> None:
+    """The new names come from the first tree. If they run out, later trees keep the old ones."""
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    fixed = {*keep, *_FOREIGN, *(name for tree in trees for name in _untouchable(tree))}
+    stored = dict.fromkeys(name for tree in trees for name in stored_attributes(tree))
+    taken = {*fixed, *stored, *(n.attr for n in nodes if isinstance(n, ast.Attribute))}
+    held = {name for statement in trees[0].body for name in bound_by(statement)}
+    held |= {n.arg for n in ast.walk(trees[0]) if isinstance(n, ast.arg)}
+    spare = sorted(held - taken) + [name for name in _IN_ROM if name not in held | taken]
+    old = [name for name in stored if name not in fixed | held and not name.startswith("__")]
+    # What is private stays so, for users subclass the classes that have such attributes.
+    private = [name for name in spare if name[0] == "_" and not name.startswith("__")]
+    new = dict(zip([name for name in old if name[0] == "_"], private))
+    rest = [name for name in spare if name[0] != "_"] + private[len(new) :]
+    new |= zip([name for name in old if name[0] != "_"], rest)
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            node.attr = new.get(node.attr, node.attr)
+        elif isinstance(node, ast.ClassDef):
+            for variable in _class_variables(node):
+                variable.id = new.get(variable.id, variable.id)
