@@ -156,7 +156,8 @@ class File(Handle):
     def _claim(self, limit: int) -> bytes:
         """Take up to `limit` bytes out of the chunk."""
         self._latch.acquire()
-        chunk, at = self._chunk, self._at
+        chunk = self._chunk
+        at = self._at
         self._at = limit = max(at, min(at + limit, self._end, len(chunk)))
         self._latch.release()
         return chunk if limit - at == len(chunk) else chunk[at:limit]
@@ -164,7 +165,8 @@ class File(Handle):
     def _claim_line(self) -> bytes:
         """Take a line out of the chunk, if it holds one to its end."""
         self._latch.acquire()
-        chunk, at = self._chunk, self._at
+        chunk = self._chunk
+        at = self._at
         end = chunk.find(b"\n", at, max(at, self._end)) + 1
         self._at = max(at, end)
         self._latch.release()
