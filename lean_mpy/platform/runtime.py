@@ -19,8 +19,14 @@ def const(value: "T") -> "T":
 MICROPYTHON = sys.implementation.name == "micropython"
 TICKS_MASK = const(0x3FFFFFFF)
 COMPILING_BYTES = const(4096)
+_SMALL_HEAP = const(1 << 19)
 
 ticks_ms = getattr(time, "ticks_ms", None) or (lambda: time.time_ns() // 1_000_000)
+
+
+def _has_small_heap() -> bool:
+    """A large one has gaps to spare, and takes long to collect."""
+    return gc.mem_free() + gc.mem_alloc() < _SMALL_HEAP  # type: ignore
 
 
 def collect_every(count: int) -> int:
@@ -29,7 +35,7 @@ def collect_every(count: int) -> int:
     When a board imports source, the compiler's garbage would leave no gap large enough for a cache.
     """
     threshold = getattr(gc, "threshold", None)
-    if threshold is None or not __file__.endswith(".py"):
+    if threshold is None or not __file__.endswith(".py") or not _has_small_heap():
         return count
     old = threshold()
     threshold(count)
