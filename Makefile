@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+HOST_ONLY := ! -name protocols.py ! -name '*_cpython.py'
 PYTEST := $(BIN)/pytest -n auto --dist loadgroup
 WASM := @micropython/micropython-webassembly-pyscript
 STUBS := build/stubs/rp2 build/stubs/esp32
@@ -18,7 +19,8 @@ check: .venv/ready $(STUBS)
 	for target in host rp2 esp32; do \
 	    $(BIN)/basedpyright -p tools/typecheck/$$target.json || exit 1; done
 	cross=$$($(BIN)/python -c 'import mpy_cross; print(mpy_cross.mpy_cross)'); \
-	for file in $$(find lean_mpy ports boards -name '*.py'); do for arch in armv6m xtensawin; do \
+	for file in $$(find lean_mpy ports boards -name '*.py' $(HOST_ONLY)); do \
+	    for arch in armv6m xtensawin; do \
 	    $$cross -march=$$arch -o build/check.mpy $$file || exit 1; done; done
 
 soak: .venv/ready build/node_modules/$(WASM)
