@@ -22,13 +22,12 @@ PROGRAMS = [
     *[(m, "lean") for m in ("devices", "cuts", "sweeps", "sd_driver", "sd_quirks", "esp32_port")],
     *[(m, f) for m in ("files", "names", "features") for f in ("lean", "lean-summed", "lean-4096")],
     *[(m, f) for m in ("files", "names") for f in ("ext2", "lany")],
-    ("streams", "lean"),
+    *[(m, "lean") for m in ("streams", "callbacks")],
     *[(m, f) for m in ("handles", "imports") for f in ("lean", "lean-summed", "ext2", "lany")],
 ]
 RUNS = [
     *[(runtime, *program) for runtime in ("unix", "linked") for program in PROGRAMS],
     *[("unix", m, "lean") for m in ("native", "capacity")],  # They import inner modules.
-    ("unix", "callbacks", "lean"),
     *[("wasm", m, "lean") for m in ("files", "names", "features", "devices", "handles")],
 ]
 # These reach for private attributes, whose names the linker is free to change.
