@@ -11,6 +11,7 @@ from support import judge, sweep
 PAGE = 16384
 FAT_BOOT = b"\xeb\x3c\x90MSDOS5.0\0\2\x08\x20\0\2".ljust(510, b"\0") + b"\x55\xaa"
 EXT2_MAGIC_AT = 1080
+START_AT = 454  # Of the first partition, in an MBR.
 
 
 def blank(size=1 << 20, fill=b"\0"):
@@ -144,3 +145,24 @@ def test_a_format_that_was_cut_is_begun_again(make, size, count_cuts):
             cuts += 1
     assert cuts > 15
     count_cuts(cuts)
+
+
+@pytest.mark.parametrize("bit", [9, 14, 17])
+def test_a_table_that_points_beside_its_volume_is_not_formatted(bit):
+    card = with_a_log(blank(1 << 30))
+    table = bytearray(512)
+    card.readblocks(0, table)
+    table[START_AT + bit // 8] ^= 1 << bit % 8
+    card.writeblocks(0, table)
+    assert_refused(card)
+
+
+@pytest.mark.parametrize(("mib", "superblock_too"), [(3, False), (24, False), (8, True)])
+def test_a_volume_at_an_unusual_start_outlives_its_table(mib, superblock_too):
+    card, start = blank(128 << 20), mib << 11
+    entry = struct.pack("<B3xB3xII", 0, 0xEA, start, 64 << 11)
+    card.writeblocks(0, bytes(446) + entry + bytes(48) + b"\x55\xaa")
+    with_a_log(card, partition=1)
+    for sector in (0, start + 1) if superblock_too else (0,):
+        card.writeblocks(sector, bytes(512))
+    assert_refused(card)

@@ -23,7 +23,8 @@ UNFINISHED_MARK = const(b"lean-mpy: mkfs has begun here")
 _USUAL_STARTS = (4 << 20, 1 << 20)
 _RARER_STARTS = tuple(1 << shift for shift in range(15, 28) if shift not in (20, 22)) + (63 * 512,)
 _BLANK_BYTES = const(256 << 10)  # Every format leaves its mark this near its start.
-_GLANCE_BYTES = const(4096)
+_GLANCE_BYTES = const(32 << 10)  # More than one ruined page.
+_LAST_START_MIB = const(256)
 _HEAD_BYTES = const(2048)
 
 _EXT_SUPERBLOCK = const(1024)
@@ -82,13 +83,19 @@ def lost_volume(disk: Disk) -> "Disk | None":
     """A LEAN volume that lies where a partition would, on a device whose table is gone."""
     if disk.first or list_partitions(disk) or foreign_name(disk):
         return None
-    for start in _USUAL_STARTS + _RARER_STARTS:
-        place = window(disk, start // disk.sector_size, disk.sectors)
-        for shift in range(9, 17):  # We put the superblock in block 1.
-            if found := read_superblock(place, 1 << shift):
-                if any(find_copies(disk)):
-                    return None  # A bare volume was made over it.
-                return window(place, 0, -(-(found.blocks << found.shift) // disk.sector_size))
+    volume = _volume_at_some_start(disk)
+    return None if volume and any(find_copies(disk)) else volume  # A bare one may lie over it.
+
+
+def _volume_at_some_start(device: Disk) -> "Disk | None":
+    """We put the superblock in block 1. At unusual starts, only the usual block size is tried."""
+    starts = _USUAL_STARTS + _RARER_STARTS
+    last = min(_LAST_START_MIB, device.sectors * device.sector_size >> 20)
+    for start in starts + tuple(mib << 20 for mib in range(1, last) if mib << 20 not in starts):
+        place = window(device, start // device.sector_size, device.sectors)
+        for size in [1 << n for n in range(9, 17)] if start in starts else [device.sector_size]:
+            if found := read_superblock(place, size):
+                return window(place, 0, -(-(found.blocks << found.shift) // device.sector_size))
     return None
 
 
@@ -154,4 +161,6 @@ def no_volume(disk: Disk, name: str, whole: bool, searched: bool = False) -> OSE
     doubtful = name in volumes or UNKNOWN in volumes
     if max(disk.unreadable, device.unreadable) >= 0 and volumes != [UNFINISHED]:
         doubtful = True
+    if whole and BLANK in volumes and list_partitions(device) and _volume_at_some_start(device):
+        doubtful = True  # A damaged entry may point at free space, away from its volume.
     return (NoVolume if doubtful else Formattable)(ENODEV, message)
