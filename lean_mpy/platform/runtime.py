@@ -24,9 +24,12 @@ _SMALL_HEAP = const(1 << 19)
 ticks_ms = getattr(time, "ticks_ms", None) or (lambda: time.time_ns() // 1_000_000)
 
 
-def _has_small_heap() -> bool:
-    """A large one has gaps to spare, and takes long to collect."""
-    return gc.mem_free() + gc.mem_alloc() < _SMALL_HEAP  # type: ignore
+# A large heap has gaps to spare, and takes long to collect.
+_COMPILES_IN_SMALL_HEAP = (
+    hasattr(gc, "threshold")
+    and __file__.endswith(".py")
+    and gc.mem_free() + gc.mem_alloc() < _SMALL_HEAP  # type: ignore
+)
 
 
 def collect_every(count: int) -> int:
@@ -34,11 +37,10 @@ def collect_every(count: int) -> int:
 
     When a board imports source, the compiler's garbage would leave no gap large enough for a cache.
     """
-    threshold = getattr(gc, "threshold", None)
-    if threshold is None or not __file__.endswith(".py") or not _has_small_heap():
+    if not _COMPILES_IN_SMALL_HEAP:
         return count
-    old = threshold()
-    threshold(count)
+    old = gc.threshold()  # type: ignore
+    gc.threshold(count)  # type: ignore
     return old
 
 
