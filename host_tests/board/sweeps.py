@@ -5,6 +5,11 @@ from lean_mpy.fsck import check
 from support import sweep, workloads
 from support.model import view
 
+try:  # Once loaded it stays; otherwise every check would compile the checker's source anew.
+    import lean_mpy.fsck.checker  # noqa: F401
+except ImportError:
+    pass
+
 
 def recover(card):
     fs = LeanVfs(card)
