@@ -1,5 +1,6 @@
 import gzip
 import json
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,9 @@ from lean_tools.sim import MemoryDevice
 pytest.register_assert_rewrite("support.oracle", "support.judge")
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+# A shell starts a background job with Ctrl-C ignored, and the programs under test would inherit it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
