@@ -20,7 +20,7 @@ def finish(volume: "LeanVolume", home: int, job: int) -> None:
     blocks = volume.blocks
     if volume.cache.journal is None:
         volume.cache.commit()  # With no journal, order alone keeps a live file's blocks safe.
-    while home:
+    while True:
         fork = 0
         try:
             if job == TRIM:
@@ -41,6 +41,8 @@ def finish(volume: "LeanVolume", home: int, job: int) -> None:
             if not volume.is_lasting(fault):
                 raise
         volume.unlist(home, job)
+        if not fork:
+            return
         home = fork
 
 
