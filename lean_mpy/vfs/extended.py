@@ -62,8 +62,8 @@ class Vfs(Filesystem):
             from .arguments import check_link
 
             volume = self._enter(True)
-            old, new = self._find(volume, source), self._find(volume, path)
-            check_link(old.existing(), new)
+            old = self._find(volume, source)
+            check_link(old.existing(), new := self._find(volume, path))
             volume.metadata().link(old, new)
             volume.sync()
 
