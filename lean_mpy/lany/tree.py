@@ -20,12 +20,12 @@ _TRAIL = const(32)  # How many of the names ahead a listing remembers.
 
 
 class Tree:
-    def __init__(self, volume: "LanyVolume", directory: int) -> None:
+    def __init__(self, volume: "LanyVolume", block: int) -> None:
         self.volume = volume
         self.blocks = volume.blocks
-        self.directory = directory
+        self.block = block
         # The text puts lesser names on the left, the author's driver on the right.
-        top = self.blocks.address(directory, CONTENT)
+        top = self.blocks.address(block, CONTENT)
         for side in (LEFT, RIGHT) if top else ():
             if child := self.blocks.address(top, side):
                 lesser = self._name(child) < self._name(top)
@@ -37,14 +37,14 @@ class Tree:
     def _name(self, block: int, low: bytes = b"", high: "bytes | None" = None) -> bytes:
         name = self.blocks.text(block, self.volume.name_at)
         if self.blocks.type_of(block) not in (TYPE_FILE, TYPE_DIRECTORY):
-            raise self.blocks.damage("directory", self.directory)
+            raise self.blocks.damage("directory", self.block)
         if name <= low or (high is not None and name >= high):
-            raise self.blocks.damage("directory", self.directory)
+            raise self.blocks.damage("directory", self.block)
         return name
 
     def find(self, name: bytes, holder: int = 0, offset: int = CONTENT) -> "tuple[int, int, int]":
         """Return the block and offset of the link where `name` belongs, and what it holds."""
-        holder = holder or self.directory
+        holder = holder or self.block
         low, high = b"", None
         while block := self.blocks.address(holder, offset):
             found = self._name(block, low, high)
@@ -77,7 +77,7 @@ class Tree:
     def following(self, last: "Step | None", trail: "list[Step]") -> "Step | None":
         """Return the name after `last`. `trail` keeps those passed on the way down, to resume."""
         after = last[1] if last else b""
-        block, low, high = self.blocks.address(self.directory, CONTENT), b"", None
+        block, low, high = self.blocks.address(self.block, CONTENT), b"", None
         if last and last[0] and (trail or last[2] is None):
             block, low, high = self.blocks.address(last[0], self.greater), after, last[2]
         while block:

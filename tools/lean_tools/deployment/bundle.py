@@ -27,6 +27,14 @@ _INTERFACE = (
     *("lean_mpy.vfs.file", "lean_mpy.vfs.handle", "lean_mpy.fsck.report", "lean_ports.sdlink"),
     "lean_mpy.fsck.finding",
 )
+# Whatever goes by one of these names is of that class, or of one derived from it.
+CLASSES = {
+    "blocks": "Blocks",
+    "cache": "Cache",
+    "disk": "Disk",
+    "directory": "Node",
+    "node": "Node",
+}
 
 
 def linked_sources(optional: Iterable[str] = ()) -> dict[str, str]:
@@ -38,7 +46,7 @@ def linked_sources(optional: Iterable[str] = ()) -> dict[str, str]:
             parts = path.relative_to(root.parent).with_suffix("").parts
             files[".".join(parts).removesuffix(".__init__")] = path
     try:
-        units = linker.link(files, _PUBLIC, _INTERFACE)
+        units = linker.link(files, _PUBLIC, _INTERFACE, CLASSES)
     except linker.LinkError as fault:
         raise Problem(f"cannot link the board's code: {fault}") from None
     texts = {}
