@@ -10,20 +10,19 @@ REWRITE = const(16)
 EXCLUSIVE = const(32)
 BINARY = const(64)
 
-_LETTERS = {
-    "r": READ,
-    "w": WRITE | CREATE | REWRITE,
-    "a": WRITE | CREATE | APPEND,
-    "x": WRITE | CREATE | EXCLUSIVE,
-    "+": READ | WRITE,
-    "b": BINARY,
-}
-
 
 def parse_mode(letters: str) -> int:
     if not isinstance(letters, str):
         raise TypeError("a mode must be str")
-    mode = 0
-    for letter in letters:
-        mode = mode & ~BINARY if letter == "t" else mode | _LETTERS.get(letter, 0)
+    mode = BINARY if "b" in letters and letters.rfind("b") > letters.rfind("t") else 0
+    if "r" in letters:
+        mode |= READ
+    if "w" in letters:
+        mode |= WRITE | CREATE | REWRITE
+    if "a" in letters:
+        mode |= WRITE | CREATE | APPEND
+    if "x" in letters:
+        mode |= WRITE | CREATE | EXCLUSIVE
+    if "+" in letters:
+        mode |= READ | WRITE
     return mode if mode & WRITE else mode | READ
