@@ -38,25 +38,32 @@ def copy(target: ptr8, at: int, source: ptr8, start: int, count: int):
 @micropython.viper
 def append(window: ptr32, pool: ptr8, latch, data) -> int:  # noqa: ANN001
     highest = 0xFF
-    if type(data) is not bytearray:
+    if data.__class__ is not bytearray:  # Quicker than a call, for what C code passes.
         if type(data) is str:
             highest = 0x7F
         elif type(data) is not bytes:
             return 0
     count = int(len(data))
-    source = ptr8(data)
+    offsets = window
+    window = ptr32(data)  # From here on it is the source, to have that in a register.
+    end = int(window) + count
     latch.acquire()
-    done = 0
-    if window[0] + count <= window[1]:
-        pool = ptr8(int(pool) + window[0])
-        while done < count and source[done] <= highest:
-            pool[done] = source[done]
-            done += 1
-    if done < count:
-        done = 0
-    window[0] = window[0] + done
+    if offsets[0] + count <= offsets[1]:
+        pool = ptr8(int(pool) + offsets[0])
+        if highest == 0xFF and not (int(pool) | int(window)) & 3:
+            while int(window) + 4 <= end:
+                ptr32(pool)[0] = window[0]
+                pool = ptr8(int(pool) + 4)
+                window = ptr32(int(window) + 4)
+        while int(window) < end and ptr8(window)[0] <= highest:
+            pool[0] = ptr8(window)[0]
+            pool = ptr8(int(pool) + 1)
+            window = ptr32(int(window) + 1)
+    if int(window) < end:
+        count = 0
+    offsets[0] = offsets[0] + count
     latch.release()
-    return done
+    return count
 
 
 @micropython.viper
@@ -85,8 +92,9 @@ def checksum(total: ptr32, at: int, buf: ptr32, start: int, end: int):
 def digest(total: ptr32, buf: ptr32, start: int, end: int):
     end += int(buf)
     buf = ptr32(int(buf) + start)
+    prime = 16777619
     while int(buf) < end:
-        total[0] = (total[0] ^ buf[0]) * 16777619
+        total[0] = (total[0] ^ buf[0]) * prime
         total[0] = total[0] ^ ptr16(total)[1]
         buf = ptr32(int(buf) + 4)
 
