@@ -182,8 +182,8 @@ class Inode(Extents):
         # Most small files are written once, so the first block of data comes alone.
         if exact or volume.summed or not (self.keep or self.block_count > 1):
             return needed
-        # Double, or add half if what is not used will stay with the file.
-        extra = min(self.block_count // 2 if self.keep else self.block_count, most)
+        # Grow fourfold, or by half if what is not used will stay with the file.
+        extra = min(self.block_count // 2 if self.keep else 3 * self.block_count, most)
         return max(needed, self.block_count + min(max(extra, volume.prealloc), free >> 4))
 
     def shrink(self, size: int) -> None:
