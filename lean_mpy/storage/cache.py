@@ -41,6 +41,7 @@ _MAX_COMMITS = const(120)
 _MAX_BYTES = const(65536)
 
 _BOTH_COMMITS = const(2)
+_ANY_FINISHED = bytes((FINISHED,))
 
 
 class Cache(Slots):
@@ -52,6 +53,7 @@ class Cache(Slots):
         whole, size = memoryview(pool), self.size
         self.runs = [whole[size : (i + 1) * size] for i in range(self.limit + 1)]
         self.commit_views = [whole[: (i + 1) * size] for i in range(self.limit + 1)]
+        self.spool = self.runs[0]  # The slots last lent.
         self.changed = False  # Since the last commit.
         self.commits = self.drained_at = 0
         # Bytes that files have gained: in all since the last `drain`, and up to each commit.
@@ -138,10 +140,35 @@ class Cache(Slots):
             self.disk.check_identity(False)
         self.disk.write(first, buf)
         end = first + len(buf) // self.size
-        while first < end:
-            if first in self.slots:
-                self.discard(first)
-            first += 1
+        for sector in self.sectors:
+            if first <= sector < end:
+                self.discard(sector)
+
+    def lend(self, most: int) -> None:
+        """Make `spool` a run of empty slots. Any call but `write_direct` or `adopt` ends it."""
+        while (slot := self._next_loose()) != NONE:
+            if self.carry[slot] != FINISHED and 2 * self.dirty <= len(self.sectors):
+                break
+            self._write_run(slot, self.carry[slot])
+        most = min(most, self.limit, len(self.sectors) - self.dirty - 1)
+        self._clear_front(most)
+        self.spool = self.runs[most]
+
+    def adopt(self, first: int, count: int) -> int:
+        """Keep the spool's first `count` bytes, as fresh sectors. Returns how many they make."""
+        sectors = -(-count // self.size)
+        while count & 3:
+            self.spool[count] = 0
+            count += 1
+        zero(self.spool, count, sectors * self.size)
+        for slot in range(sectors):
+            self.discard(first + slot)
+            self._assign(slot, first + slot)
+            self.carry[slot] = FINISHED
+        self.carry[sectors - 1] = HOT
+        self.dirty += sectors
+        self.changed = True
+        return sectors
 
     def commit(self) -> None:
         """Make every finished step durable."""
@@ -149,8 +176,9 @@ class Cache(Slots):
             self._write_all()
             self.commits += 1
         elif self.changed:
-            while (slot := self._next_loose()) != NONE:
-                if self.carry[slot] != FINISHED and self.dirty <= self.limit:
+            while self.dirty > self.limit or _ANY_FINISHED in self.carry:
+                slot = self._next_loose()
+                if slot == NONE or (self.carry[slot] != FINISHED and self.dirty <= self.limit):
                     break
                 self._write_run(slot)
             if self.disk.has_paused():

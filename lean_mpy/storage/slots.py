@@ -60,6 +60,10 @@ class Slots:
         slot = self.slots.get(sector, NONE)
         return (slot + 1) * self.size if slot != NONE and self.carry[slot] else 0
 
+    def vacant_offset(self) -> int:
+        """Where in the pool a slot lies that is empty until the next call."""
+        return (self._free_slot() + 1) * self.size
+
     def loosen(self, sector: int) -> None:
         """With no journal: let a dirty sector go home ahead of the pinned ones."""
         if sector in self.slots:
@@ -80,9 +84,15 @@ class Slots:
 
     def _overlay(self, first: int, buf: "Buffer") -> None:
         end = first + len(buf) // self.size
-        for slot in range(len(self.sectors)):
-            if self.carry[slot] and first <= self.sectors[slot] < end:
-                copy(buf, (self.sectors[slot] - first) * self.size, self.views[slot], 0, self.size)
+        for sector in self.sectors:
+            if first <= sector < end and self.dirty_offset(sector):
+                copy(
+                    buf,
+                    (sector - first) * self.size,
+                    self.pool,
+                    self.dirty_offset(sector),
+                    self.size,
+                )
 
     def _line_up(self) -> None:
         """Put the dirty sectors right after the header, and age them by one commit."""
@@ -129,7 +139,8 @@ class Slots:
                 while self.carry[spare]:
                     spare -= 1
                 self._swap(slot, spare)
-            self._assign(slot, NONE)
+            if self.sectors[slot] != NONE:
+                self._assign(slot, NONE)
 
     def _free_slot(self) -> int:
         """Empty the clean slot that was used least recently."""

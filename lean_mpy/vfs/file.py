@@ -10,18 +10,18 @@ from builtins import bytearray, len, min, type  # As globals, these are found fi
 from ..errors import EINVAL, error
 from ..platform.kernels import append
 from ..platform.runtime import const
+from ..volume.spool import spool
 from .buffers import stream_readinto, stream_write
-from .guard import CHUNK_BYTES
 from .handle import Handle
 from .modes import APPEND, BINARY, READ, WRITE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..platform.protocols import Buffer, Bytes
-    from ..volume.node import Node
 
     Data = str | bytes
 
+_CHUNK_BYTES = const(512)
 _NEWLINE = const(10)
 _PIECE_BYTES = const(65536)  # Memory follows the bytes read, not the size that an inode claims.
 
@@ -40,32 +40,62 @@ class File(Handle):
             if type(data) is not str:
                 return stream_write(self, data)
             raw = data.encode()
-            count = append(self._window, self._pool, self._latch, raw) or self._write(raw)
-            return count if self._mode & BINARY else len(data)
+            if len(raw) == len(data) or not append(self._window, self._pool, self._latch, raw):
+                self._write(raw)
+            return len(raw if self._mode & BINARY else data)
         if count is None:
             return stream_write(self, data, first)
         return stream_write(self, data, first, count)
 
     def _write(self, data: "Bytes") -> int:
-        with self._guard:
-            self._store(self._live(WRITE), data)
+        with self._guard.writing:
+            self._store(data)
         return len(data)
 
-    def _store(self, node: "Node", data: "Bytes") -> None:
-        if not data:
+    def _store(self, data: "Bytes") -> None:
+        if self._guard.appender is self and self._spool(data):
+            return
+        if self._guard.appender is not None:
+            self._guard.appender.close_window()
+        node = self._live(WRITE)
+        count = len(data)
+        if not count:
             return
         self._note_change()
         if self._mode & APPEND:
             self._position = node.content().size
-        content = node if node.draft is None else node.draft.with_room(self._position + len(data))
-        if self._position == content.size and len(data) <= min(content.ahead, CHUNK_BYTES):
-            content.append(data)
+        content = node if node.draft is None else node.draft.with_room(self._position + count)
+        if self._position == content.size and count <= content.ahead and count <= _CHUNK_BYTES:
+            content.append(data, count)
         else:
-            content.write(self._position, data, len(data))
-        self._position += len(data)
+            content.write(self._position, data, count)
+        self._position += count
         if node.synchronous:
             node.volume.flush(node)
-        self._open_window(content)
+        elif self._position == content.size:
+            self._open_window(content.window(), content.span)
+
+    def _spool(self, data: "Bytes") -> bool:
+        """Go on from this handle's open window, unless a flush opened it or blocks are needed.
+
+        No other call has come since, so all that `_live` found then still holds.
+        """
+        if self._written_at != self._node.volume.syncs:
+            return False
+        content = self._node.content()
+        waiting = 0 if content.room else self._shut_window()
+        if content.room:
+            self.close_window()
+        if not content.room < len(data) <= content.ahead - waiting:
+            return False
+        self._guard.node = self._node
+        content.volume.changing = True
+        self._guard.appender = None
+        waiting = spool(content, data, waiting)
+        self._position = content.size
+        cache = content.blocks.cache
+        self._open_window(cache.size, len(cache.spool) if waiting else 0, waiting)
+        return True
 
     def truncate(self, size: "int | None" = None) -> int:
         size = self.tell() if size is None else size | 0
@@ -100,29 +130,28 @@ class File(Handle):
         # Parsers in C ask for a byte at a time. Nobody shares such a file between threads,
         # so this path alone does without the latch.
         count = self._next_byte(buf)
+        self._unserved = left = self._unserved - count
         if count:
-            self._at += count
-            if self._at < self._end:
+            if left or (type(buf) is bytearray and len(buf) == count):
                 return count
-            self._at -= count
+            self._unserved = count  # The chunk ran out, so start this read again.
         if type(buf) is not bytearray:
             return stream_readinto(self, buf)
-        if len(buf) == 1 and self._refill():
-            buf[0] = self._chunk[0]
-            self._serve_bytes()
-            return 1
-        return self._read(buf)
+        return self._serve_bytes(buf) if len(buf) == 1 else self._read(buf)
 
-    def _serve_bytes(self) -> None:
-        """The chunk's first byte has been read; `_next_byte` alone is to give out the rest."""
-        chunk, self._chunk = self._chunk, b""
-        self._at = 1
-        try:
-            rest = io.BytesIO(chunk)
-            rest.seek(1)  # type: ignore
-            self._next_byte = rest.readinto  # type: ignore
-        except MemoryError:
-            self.expire()
+    def _serve_bytes(self, buf: "Buffer") -> int:
+        """Claim a new chunk for `_next_byte` to give out, and read its first byte."""
+        with self._guard:
+            self._make_chunk(0)
+            try:
+                self._next_byte = io.BytesIO(self._chunk).readinto  # type: ignore
+            except MemoryError:
+                self._chunk = b""
+            if not self._chunk:
+                return self._fetch(buf)
+            self._at = self._end
+            self._unserved = self._end - 1
+            return self._next_byte(buf)
 
     def _read(self, buf: "Buffer") -> int:
         with self._guard:
@@ -133,56 +162,61 @@ class File(Handle):
         self._position += count
         return count
 
-    def _refill(self) -> bool:
-        """Make the rest of the sector the chunk. False at the end, or if there is no memory.
-
-        Never more: the next sector may be a bad one, which nobody has asked for yet.
-        """
+    def _refill(self, limit: int) -> bytes:
         with self._guard:
-            return self._make_chunk(self._live(READ).content())
+            return self._make_chunk(limit)
 
-    def _make_chunk(self, content: "Node") -> bool:
-        count = min(content.blocks.size, CHUNK_BYTES)
-        count -= (self._position + content.skew) % count
-        count = content.read(self._position, self._guard.scratch, count)
+    def _make_chunk(self, limit: int) -> bytes:
+        """Return the rest of the sector if it is within `limit`; else make it the chunk.
+
+        Never more: the next sector may be a bad one, which nobody has asked for yet. At the end,
+        or if there is no memory, there is neither.
+        """
+        content = self._live(READ).content()
+        count = content.size - self._position
+        if count <= 0:
+            return b""
+        streaming = self._position == content.read_end
+        view = content.peek(content.seek(self._position), count, count if streaming else 1)
+        count = content.span if content.span < _CHUNK_BYTES else _CHUNK_BYTES
+        content.read_end = self._position + count
         try:  # Were it to escape, a MemoryError would undo every file's unflushed writes.
-            self._chunk = bytes(memoryview(self._guard.scratch)[:count])
-            content.volume.add_reader(self)
+            if count < len(view):
+                view = view[content.blocks.at : content.blocks.at + count]
+            view = bytes(view)
+            if count > limit:
+                content.volume.add_reader(self)
         except MemoryError:
-            return False
-        self._end = count
-        return count > 0
+            return b""
+        if count > limit:
+            self._chunk = view
+            self._end = count
+            return b""
+        self._position += count
+        return view
 
     def _claim(self, limit: int) -> bytes:
         """Take up to `limit` bytes out of the chunk."""
         self._latch.acquire()
         chunk = self._chunk
         at = self._at
-        self._at = limit = max(at, min(at + limit, self._end, len(chunk)))
+        self._at = limit = max(at, min(at + limit, len(chunk)))
         self._latch.release()
-        return chunk if limit - at == len(chunk) else chunk[at:limit]
-
-    def _claim_line(self) -> bytes:
-        """Take a line out of the chunk, if it holds one to its end."""
-        self._latch.acquire()
-        chunk = self._chunk
-        at = self._at
-        end = chunk.find(b"\n", at, max(at, self._end)) + 1
-        self._at = max(at, end)
-        self._latch.release()
-        return chunk[at:end] if end else b""
+        return chunk[at:limit]
 
     def _take(self, limit: int, line: bool) -> bytes:
         """Return up to `limit` bytes, and at most one line if `line`. Nothing means the end."""
         while True:
-            newline = self._chunk.find(b"\n", self._at) if line else -1
-            piece = self._claim(limit if newline < 0 else min(limit, newline + 1 - self._at))
-            if piece:
-                return piece
-            if limit > CHUNK_BYTES and not line:
+            if self._at < len(self._chunk):
+                count = self._chunk.find(b"\n", self._at) + 1 - self._at if line else limit
+                piece = self._claim(count if 0 < count < limit else limit)
+                if piece:
+                    return piece
+            if limit > _CHUNK_BYTES and not line:
                 return self._read_new(limit)
-            if not self._refill():
-                return self._read_new(1)  # Nothing at the end; otherwise memory is short.
+            piece = self._refill(0 if line else limit)
+            if piece or not self._end:
+                return piece or self._read_new(1)  # Nothing at the end; otherwise memory is short.
 
     def _read_new(self, count: int) -> bytes:
         buf = bytearray(count)
@@ -197,7 +231,7 @@ class File(Handle):
         pieces = []
         while left:
             # Not the whole truth while a window is open, so it only sizes the buffer.
-            known = max(self._node.content().size - self._position - self._at, CHUNK_BYTES)
+            known = max(self._node.content().size - self._position - self._at, _CHUNK_BYTES)
             piece = self._take(min(known if left < 0 else left, known, _PIECE_BYTES), line)
             if not piece:
                 break
@@ -214,7 +248,7 @@ class File(Handle):
         return data if self._mode & BINARY else data.decode()
 
     def read(self, size: "int | None" = -1) -> "Data":
-        if type(size) is not int or not 0 < size <= CHUNK_BYTES or not self._mode & BINARY:
+        if type(size) is not int or not 0 < size <= _CHUNK_BYTES or not self._mode & BINARY:
             return self._collect(size, False)
         data = self._take(size, False)
         while 0 < len(data) < size and (rest := self._take(size - len(data), False)):
@@ -224,14 +258,24 @@ class File(Handle):
     def readline(self, size: "int | None" = -1) -> "Data":
         if size != -1:
             return self._collect(size, True)
-        line = self._claim_line()
-        if not line:
-            return self._collect(size, True)
+        self._latch.acquire()
+        chunk = self._chunk
+        at = self._at
+        end = chunk.find(b"\n", at) + 1
+        self._at = max(at, end)
+        self._latch.release()
+        line = chunk[at:end] if end else self._take_line()
         return line if self._mode & BINARY else line.decode()
+
+    def _take_line(self) -> bytes:
+        pieces = [self._take(_CHUNK_BYTES, True)]
+        while pieces[-1] and pieces[-1][-1] != _NEWLINE:
+            pieces.append(self._take(_CHUNK_BYTES, True))
+        return b"".join(pieces)
 
     def readlines(self, hint: int = -1) -> "list[Data]":
         lines = []
-        while line := self._collect(-1, True):
+        while line := File.readline(self):
             lines.append(line)
         return lines
 
@@ -239,10 +283,7 @@ class File(Handle):
         return self
 
     def __next__(self) -> "Data":
-        line = self._claim_line()
-        if line:
-            return line if self._mode & BINARY else line.decode()
-        line = self._collect(-1, True)
+        line = File.readline(self)
         if not line:
             raise StopIteration
         return line

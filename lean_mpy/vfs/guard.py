@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from .handle import Handle
 
 
-CHUNK_BYTES = const(512)
 REOPENED = const(0)  # No file has this number.
 _INTERRUPTED = KeyboardInterrupt()
 
@@ -40,7 +39,7 @@ class Guard:
     def __init__(self) -> None:
         self.lock = allocate_lock()
         self.latch = allocate_lock()  # For a file's window and chunk, and held with no branch.
-        self.scratch = bytearray(CHUNK_BYTES)  # For making a chunk.
+        self.writing = _Writing(self)
         self.owner: int | None = None
         self.volume: Volume | None = None
         self.appender: Handle | None = None  # The one whose window is open.
@@ -49,13 +48,13 @@ class Guard:
         # The files whose unflushed writes a fault undid, and whether a handle has raised since.
         self.lost: dict[int, bool] = {}
 
-    def __enter__(self) -> None:
+    def __enter__(self, writing: bool = False) -> None:
         if self.owner == get_ident():
             raise error(EBUSY, "the file system was re-entered from a callback")
         self.lock.acquire()
         self.owner = get_ident()
         try:
-            if self.appender is not None:
+            if self.appender is not None and (not writing or self.fault is not None):
                 self.appender.close_window()
             if self.volume is not None:
                 if self.fault is not None:
@@ -88,3 +87,16 @@ class Guard:
                 self.lost[node.number] = node is self.node
         volume.begin_change()
         volume.broken = True
+
+
+class _Writing:
+    """`with guard.writing:` leaves an open window to the write, which may be going on from it."""
+
+    def __init__(self, guard: Guard) -> None:
+        self.guard = guard
+
+    def __enter__(self) -> None:
+        self.guard.__enter__(True)
+
+    def __exit__(self, kind: object, fault: "BaseException | None", traceback: object) -> None:
+        self.guard.__exit__(kind, fault, traceback)

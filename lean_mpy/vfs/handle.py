@@ -41,14 +41,17 @@ _WRITABLE = const(0x04)
 _INVALID = const(0x20)
 _SEEK_REQUEST = "qi" if sys.platform == "linux" else "li"  # Offset and whence, as C has them.
 
-_SHUT = (0, 0)
+# A window is three offsets in the cache's pool.
+_NEXT = const(0)
+_END = const(1)
+_START = const(2)
+_SHUT = (0, 0, 0)
+
 _NO_BYTES: "Callable[[Buffer], int]" = io.BytesIO().readinto  # type: ignore
 
 
 class Handle(Stream):
     closed: bool = False  # Here too, in place of CPython's, which cannot be set.
-    _written_at = -1  # The volume's count of syncs at this handle's last change.
-    _draft: "Rewrite | None" = None  # The rewrite that it began, or wrote to.
 
     def __init__(self, guard: "Guard", node: "Node", mode: int) -> None:
         node.handles += 1
@@ -57,43 +60,47 @@ class Handle(Stream):
         self._node = node
         self._mode = mode
         self._position = node.content().size if mode & APPEND else 0
-        self._pool = node.blocks.cache.pool
-        self._window = array("i", _SHUT)  # In the pool: the next byte, and the end.
-        self._window_start = 0
-        self._chunk = b""  # It starts at `_position`.
-        self._at = self._end = 0  # How much of it has been read, and how much may be.
-        self._next_byte = _NO_BYTES
         self.closed = False
+        self._written_at = -1  # The volume's count of syncs at this handle's last change.
+        self._draft: Rewrite | None = None  # The rewrite that it began, or wrote to.
+        self._pool = node.blocks.cache.pool
+        self._window = array("i", _SHUT)
+        self._chunk = b""  # It starts at `_position`.
+        self._at = self._end = 0  # How much of it has been read, and how long it was.
+        self._next_byte = _NO_BYTES
+        self._unserved = 0  # Bytes that count as read, but that `_next_byte` has yet to give out.
 
     def close_window(self) -> None:
         """The guard calls this before anything else touches the cache."""
-        self._latch.acquire()
-        self._window[1] = 0
-        self._latch.release()
         # Ctrl-C before the change is noted leaves all as it was, for the next call to do.
-        count = self._window[0] - self._window_start
+        count = self._shut_window()
         if count:
             self._note_change()
-            self._window_start = self._window[0]
+            self._window[_START] = self._window[_NEXT]
             self._position += count
             self._node.content().appended(count)
         self._guard.appender = None
 
     def expire(self) -> None:
-        self._end = 0
+        self._chunk = b""
         self._next_byte = _NO_BYTES
 
-    def _open_window(self, content: "Node") -> None:
-        """Must come last in its call: the cache may not move the tail from now on."""
-        if content.ahead and self._position == content.size and not self._node.synchronous:
-            cache = content.blocks.cache
-            offset = cache.dirty_offset(content.tail)
-            if offset:
-                self._guard.appender = self
-                self._latch.acquire()
-                self._window[0] = self._window_start = offset + cache.size - content.room
-                self._window[1] = offset + cache.size
-                self._latch.release()
+    def _shut_window(self) -> int:
+        """Let no more bytes in, and return how many are there."""
+        self._latch.acquire()
+        self._window[_END] = 0
+        self._latch.release()
+        return self._window[_NEXT] - self._window[_START]
+
+    def _open_window(self, start: int, size: int, used: int = 0) -> None:
+        """Must come last in its call: the cache may not move that memory from now on."""
+        self._guard.appender = self
+        window = self._window
+        self._latch.acquire()
+        window[_START] = start
+        window[_NEXT] = start + used
+        window[_END] = start + size
+        self._latch.release()
 
     def _note_change(self) -> None:
         node = self._node
@@ -104,10 +111,11 @@ class Handle(Stream):
         """Every guarded call starts here, to READ, to WRITE or neither. Returns the file's node."""
         if self.closed or needed & ~self._mode:
             raise error(EBADF)
-        if self._at or self._end:
+        if self._end:
             self._latch.acquire()
-            taken = self._at
-            self._at = self._end = 0
+            taken = self._at - self._unserved
+            self._at = self._end = self._unserved = 0
+            self._chunk = b""
             self._next_byte = _NO_BYTES
             self._latch.release()
             self._position += taken
@@ -134,7 +142,8 @@ class Handle(Stream):
                 return
             if self._may_publish(node):
                 node.volume.flush(node)
-                self._open_window(node)
+                if self._position == node.size and not node.synchronous:
+                    self._open_window(node.window(), node.span)
             else:
                 node.volume.sync()
 

@@ -37,7 +37,7 @@ EVICTED = const(1)
 REMOVED = const(2)
 ABANDONED = const(3)  # A rewrite found no room; readers go back to the old content.
 
-_DIRECT_BYTES = const(2048)  # A whole buffer this large skips the cache.
+DIRECT_BYTES = const(2048)  # A whole buffer this large skips the cache.
 _SLICE_BYTES = const(65536)  # Part of one does only if it is worth allocating a slice.
 _SPAN_BLOCKS = const(8192)  # Keeps `span` a small integer.
 
@@ -109,35 +109,48 @@ class Node:
             self.locate(index)
         index -= self.run_index
         position &= blocks.size - 1
-        self.span = (min(self.run_count - index, _SPAN_BLOCKS) << blocks.shift) - position
+        count = self.run_count - index
+        self.span = ((count if count < _SPAN_BLOCKS else _SPAN_BLOCKS) << blocks.shift) - position
         return blocks.sector(self.run_start + index, position)
 
-    def read(self, position: int, buf: "Buffer", count: int) -> int:
+    def peek(self, sector: int, left: int, wanted: int) -> "Bytes":
+        """After a `seek`, return its sector, and cut `span` to that and to the `left` bytes.
+
+        On a miss, up to `wanted` bytes are read ahead.
+        """
         blocks = self.blocks
-        count = min(count, self.size - position)
-        streaming = position == self.read_end and self.kind == FILE
-        direct = count >= _DIRECT_BYTES
+        at = blocks.at
+        if self.span < left:
+            left = self.span
+        if self.volume.verify:
+            self.verify_data()
+            blocks.at = at
+        self.span = min(left, blocks.sector_size - at)
+        if not self.run_start:  # A hole.
+            return bytes(blocks.sector_size)
+        wanted = at + (wanted if wanted < left else left)
+        return blocks.cache.read(sector, ((wanted - 1) >> blocks.sector_shift) + 1)
+
+    def read(self, position: int, buf: "Buffer", count: int) -> int:
+        left = self.size - position
+        count = min(count, left)
+        wanted = left if position == self.read_end and self.kind == FILE else count
+        direct = count >= DIRECT_BYTES
         self.read_end = position + count
         done = 0
         while done < count:
-            sector = self.seek(position)
-            at = blocks.at
+            sector = self.seek(position + done)
             moved = min(count - done, self.span)
-            if self.volume.verify:
-                self.verify_data()
-                blocks.at = at
-            if not self.run_start:  # A hole.
-                copy(buf, done, bytes(moved), 0, moved)
-            elif direct and (piece := self._direct_piece(buf, done, moved)):
-                direct = blocks.cache.read_direct(sector, piece)  # type: ignore
+            if direct and self.run_start and (piece := self._direct_piece(buf, done, moved)):
+                if self.volume.verify:
+                    self.verify_data()
+                direct = self.blocks.cache.read_direct(sector, piece)  # type: ignore
                 moved = len(piece) if direct else 0
             else:
-                ahead = min(self.size - position, self.span) if streaming else moved
-                view = blocks.cache.read(sector, ((at + ahead - 1) >> blocks.sector_shift) + 1)
-                moved = min(moved, blocks.sector_size - at)
-                copy(buf, done, view, at, moved)
+                view = self.peek(sector, left - done, wanted - done)
+                moved = min(moved, self.span)
+                copy(buf, done, view, self.blocks.at, moved)
             done += moved
-            position += moved
         return done
 
     def read_bytes(self, position: int, count: int) -> bytes:
@@ -145,27 +158,37 @@ class Node:
         self.read(position, buf, len(buf))
         return bytes(buf)
 
-    def append(self, buf: "Bytes") -> None:
+    def append(self, buf: "Bytes", count: int) -> None:
         """The short way for at most a sector, and at most `ahead` bytes."""
         cache = self.blocks.cache
-        done = min(len(buf), self.room)
+        done = count if count < self.room else self.room
         if done:
             cache.begin(1)
             copy(cache.change(self.tail), cache.size - self.room, buf, 0, done)
-        self.room -= len(buf)
+        self.room -= count
         if self.room < 0:
             cache.finish(self.tail)
             self.tail += 1
             copy(cache.change(self.tail, FRESH), 0, buf, done, -self.room)
             self.room += cache.size
-        self.ahead -= len(buf)
-        self.size += len(buf)
+        self.ahead -= count
+        self.size += count
         self.dirty = True
 
+    def window(self) -> int:
+        """Return where in the cache's pool `span` more bytes may be put, for `appended` to take."""
+        offset = self.blocks.cache.dirty_offset(self.tail)
+        self.span = self.room if offset and self.ahead else 0
+        return offset + self.blocks.sector_size - self.room
+
     def appended(self, count: int) -> None:
-        """Take note of bytes that were put straight into the tail, while it was dirty."""
-        self.blocks.cache.change(self.tail)
-        self.room -= count
+        """Take note of bytes that were put straight into the tail, or after it into the spool."""
+        cache = self.blocks.cache
+        if self.room:
+            cache.change(self.tail)
+        else:
+            self.tail += cache.adopt(self.tail + 1, count)
+        self.room = (self.room - count) % cache.size
         self.ahead -= count
         self.size += count
         self.dirty = True
@@ -176,7 +199,7 @@ class Node:
         self.reserve(position + count)
         self.dirty = True
         while self.size < position:  # No format here may show what the blocks held before.
-            gap = min(position - self.size, 2 * _DIRECT_BYTES - self.size % _DIRECT_BYTES)
+            gap = min(position - self.size, 2 * DIRECT_BYTES - self.size % DIRECT_BYTES)
             self.store(self.size, bytes(gap), gap)
         self.store(position, buf, count)
 
@@ -189,9 +212,13 @@ class Node:
             at = self.blocks.at
             moved = min(count - done, self.span)
             self.ahead = 0
-            if count >= _DIRECT_BYTES and (piece := self._direct_piece(buf, done, moved)):
+            if count >= DIRECT_BYTES and (piece := self._direct_piece(buf, done, moved)):
                 cache.write_direct(sector, piece)
                 moved = len(piece)
+                if position + moved > self.size:
+                    self.tail = sector + moved // cache.size - 1
+                    self.room = 0
+                    self.ahead = (self.span - moved) & -cache.size
             else:
                 moved = min(moved, cache.size - at)
                 content = REPLACED if moved == cache.size else STORED
