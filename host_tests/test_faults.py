@@ -15,6 +15,7 @@ from support.model import Driver, breach, view
 
 OPS = workloads.rewrites()[:-3] + [("remove", "/a")] + workloads.names()[:12]
 OPS += workloads.attributes()[:8]
+OPS += workloads.settings()[1:7] + [("open", 5, "/burst", "a")] + [("write", 5, bytes(900))] * 9
 
 
 def blank():
@@ -103,7 +104,7 @@ def test_a_device_error_at_every_call(method, code, buffer_size):
 class Tracing(Countdown):
     """Raises before any line of the core, but where MicroPython runs unbroken."""
 
-    DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader")  # The read goes on, slowly.
+    DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader", "_hold")  # The call goes on.
 
     def trace(self, frame, event, _):
         name = frame.f_code.co_filename

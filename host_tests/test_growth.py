@@ -94,3 +94,32 @@ def test_ten_thousand_names_made_in_order():
     for i in range(100):
         fs.stat(f"/row-{i * 97:05}.csv")
     assert device.sectors_read < 16 * 100
+
+
+def test_rewriting_a_small_file_leaves_the_bitmap_alone():
+    device = MemoryDevice(1 << 20)
+    LeanVfs.mkfs(device)
+    fs = judge.mounted(device)
+
+    def save(text):
+        with fs.open("/state", "w") as file:
+            file.write(text)
+
+    save("x" * 600)
+    fs.umount()
+    before = judge.assert_plain_lean(device).files["/state"]
+    fs = judge.mounted(device)
+    save("y" * 600)
+    assert counted(device, lambda: save("z" * 700))[1] == 1
+    fs.umount()
+    after = judge.assert_plain_lean(device).files["/state"]
+    assert (after.data, after.extents) == (b"z" * 700, before.extents)
+
+
+@pytest.mark.parametrize("size", [64, 512, 1000])
+def test_appends_in_a_row_go_out_in_long_commands(size):
+    device = MemoryDevice(1 << 20)
+    LeanVfs.mkfs(device)
+    file = judge.mounted(device).open("/log", "wb")
+    _, writes = counted(device, lambda: [file.write(bytes(size)) for _ in range(256_000 // size)])
+    assert writes <= 500 // 8

@@ -29,9 +29,14 @@ QUICK = [
     ("rewrites", "default"),
     ("rewrites", "512-on-4096"),
     ("rewrites", "256"),
+    ("settings", "default"),
+    ("settings", "4096"),
+    ("bursts", "default"),
+    ("bursts", "small-buffer"),
 ]
 FRAYED = ("new then garbage", "old then garbage")
-EVERY = [(name, shape) for name in ("mixed", "names", "attributes", "rewrites") for shape in SHAPES]
+WORKLOADS = ("mixed", "names", "attributes", "rewrites", "settings", "bursts")
+EVERY = [(name, shape) for name in WORKLOADS for shape in SHAPES]
 
 
 def run(shape, setup, work, size=512 << 10, kinds=sweep.CUTS, **more):

@@ -117,6 +117,7 @@ def other_calls(fs):
 def every_kind_of_work(buffer_size, **options):
     block_size = options.get("block_size", 512)
     usual = workloads.mixed() + workloads.names() + workloads.attributes() + workloads.rewrites()
+    usual += workloads.settings() + workloads.bursts()
     for cut_every in (0, 7):
         for ops in (usual, workloads.random_ops(cut_every, 300)):
             play(formatted(512 << 10, **options), ops, buffer_size, cut_every)

@@ -44,5 +44,13 @@ def test_rewrites():
     survives("garbage", [], workloads.rewrites())
 
 
+def test_small_rewrites():
+    survives("garbage", [], workloads.settings())
+
+
+def test_bursts():
+    survives("subset", [], workloads.bursts())
+
+
 def test_indirect_blocks():
     survives("subset", *workloads.fragments(20, 256), block_size=256)

@@ -84,6 +84,31 @@ def rewrites():
     return ops + [("open", 3, "/a2", "w"), ("close", 3), ("remount",)]
 
 
+def settings():
+    """Rewrites that fit the old sectors, and some that turn out not to."""
+    ops = [("open", 2, "/log", "a")]
+    for i, size in enumerate((1600, 1600, 2048, 1030, 600, 1000, 1, 512, 513, 900)):
+        ops += put("/s", blob(size, b"s%d" % i)) + [("write", 2, blob(50, b"l"))] * (i % 2)
+    ops += [("open", 0, "/s", "w+"), ("write", 0, blob(300, b"a")), ("write", 0, blob(300, b"b"))]
+    ops += [("flush", 2), ("truncate", 0, 400), ("write", 0, b"gap"), ("seek", 0, 290)]
+    ops += [("read", 0, 512), ("open", 1, "/s", "w"), ("write", 1, blob(700, b"c")), ("flush", 1)]
+    ops += [("write", 1, blob(700, b"d")), ("close", 1), ("close", 0), ("open", 0, "/s", "w")]
+    ops += [("write", 0, blob(700, b"e%d" % i)) for i in range(3)]
+    return ops + [("close", 0), ("remount",)]
+
+
+def bursts():
+    """Appends that come back to back, cut short by each other kind of call."""
+    ops = put("/old", blob(9000, b"o")) + [("remove", "/old"), ("open", 0, "/a", "a+")]
+    ops += [("open", 1, "/b", "w"), ("open", 2, "/a", "r")]
+    between = [("flush", 0), ("read", 2, 4096), ("write", 1, blob(700, b"b")), ("mkdir", "/d")]
+    between += [("truncate", 0, 30_000), ("close", 1)]
+    for i, size in enumerate((301, 512, 1000, 2048, 4096, 3001)):
+        ops += [("write", 0, blob(size, b"%d-%d" % (i, n))) for n in range(2 + 6000 // size)]
+        ops += [("write", 0, blob(-(2 + 6000 // size) * size % 512, b"p")), between[i]]
+    return ops + [("write", 0, blob(555, b"z"))] * 4 + [("remount",)]
+
+
 def fragments(count, block_size):
     """Returns set-up, and work on a file with `count` extents and more."""
     setup = [("open", 0, "/x", "a"), ("open", 1, "/y", "a")]

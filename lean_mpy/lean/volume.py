@@ -129,8 +129,7 @@ class LeanVolume(Volume):
             if appending and not self.journal.lists(node.number, TRIM):
                 node.keep = True
         elif node.draft is not None:
-            if node.draft.spare:
-                node.draft.spare.truncate(0)
+            node.draft.content().truncate(0)
         else:
             node.verify()
             if self.blocks.get(node.number, ATTRIBUTES) & IMMUTABLE:
