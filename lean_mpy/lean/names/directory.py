@@ -101,7 +101,7 @@ def scan(directory: "Inode", name: bytes, position: int, end: int) -> int:
                 skip_entries(blocks.cache.read(sector, ahead), at, stop, name, len(name)) - at
             )
             if position < min(beyond, end):
-                length, kind, _, found = read_entry(directory, position)
+                length, kind, _, found = read_entry(directory, position, ahead)
                 if found == name and (is_live(kind) if name else not kind):
                     return position
                 sound = sound and kind != MALFORMED
