@@ -123,3 +123,27 @@ def test_appends_in_a_row_go_out_in_long_commands(size):
     file = judge.mounted(device).open("/log", "wb")
     _, writes = counted(device, lambda: [file.write(bytes(size)) for _ in range(256_000 // size)])
     assert writes <= 500 // 8
+
+
+def test_a_scan_reads_ahead_though_entries_span_sectors():
+    device = MemoryDevice(4 << 20)
+    LeanVfs.mkfs(device)
+    fs = judge.mounted(device)
+    for i in range(1000):
+        fs.open(f"/reading-{i:06}.csv", "w").close()  # 64 sectors of entries.
+    fs.umount()
+    fs.mount()
+    assert counted(device, lambda: fs.stat("/reading-000999.csv"))[0] <= 20
+
+
+def test_umount_reads_little_after_a_file_that_spans_many_bands_is_removed():
+    device = MemoryDevice(1 << 30)
+    LeanVfs.mkfs(device, band_size=1 << 16)
+    fs = judge.mounted(device)
+    for path in ("/oldest", "/newer"):
+        fs.open(path, "ab").reserve(500 << 20)
+    fs.umount()
+    fs.remove("/oldest")
+    device.reset_counts()
+    fs.umount()
+    assert device.sectors_read <= 16

@@ -14,7 +14,7 @@ from ...platform.runtime import const
 from ...storage.cache import FRESH
 from ...storage.disk import READ_TRIES
 from ..journal.commits import OUTLINE, RECORD
-from .bitmap import stored_chunks, survey
+from .bitmap import learn, stored_chunks, survey
 from .outline import BARE, FULL, MIXED, Outline
 
 TYPE_CHECKING = const(False)
@@ -223,6 +223,11 @@ class Allocator:
             self.cursor = start
         self.free += count
         self.flip(start, count)
+        if not (start & (self.band_size - 1)) >> self.chunk_shift:
+            # A band's first chunk is never all zeros, yet must not split a stretch that is bare.
+            chunk = start >> self.chunk_shift
+            if self.outline.kind(chunk) == MIXED:
+                learn(self, chunk, 1)
 
     def flip(self, start: int, count: int) -> None:
         view = self.blocks.cache.change(self.sector(start))

@@ -63,7 +63,7 @@ def stored_chunks(allocator: "Allocator") -> int:
     return mapped >> allocator.chunk_shift
 
 
-def _learn(allocator: "Allocator", chunk: int, ahead: int) -> memoryview:
+def learn(allocator: "Allocator", chunk: int, ahead: int) -> memoryview:
     """Read a chunk that the outline does not know, and tell the outline what it is."""
     blocks = allocator.blocks
     per_band = allocator.band_size >> allocator.chunk_shift
@@ -104,7 +104,7 @@ def survey(allocator: "Allocator") -> int:
                 free -= bits - _count_free(content, bits)
         elif kind != FULL:
             for chunk in range(start, end):
-                content = _learn(allocator, chunk, end - chunk)
+                content = learn(allocator, chunk, end - chunk)
                 free += _count_free(content, min(count - (chunk << shift), 1 << shift))
     allocator.surveyed = True
     return free
@@ -150,7 +150,7 @@ def bitmap_checksum(allocator: "Allocator") -> int:
                     checksum(total, 0, ones, 0, size)
             else:
                 for chunk in range(start, stop):
-                    checksum(total, 0, _learn(allocator, chunk, end - chunk), 0, size)
+                    checksum(total, 0, learn(allocator, chunk, end - chunk), 0, size)
             if stop <= resume:
                 allocator.summed = stop
                 copy(allocator.prefix_sum, 0, total, 0, 4)
