@@ -80,9 +80,9 @@ class File(Handle):
 
         No other call has come since, so all that `_live` found then still holds.
         """
-        if self._written_at != self._node.volume.syncs:
-            return False
         content = self._node.content()
+        if self._written_at != content.volume.syncs or not content.ahead:
+            return False
         waiting = 0 if content.room else self._shut_window()
         if content.room:
             self.close_window()
