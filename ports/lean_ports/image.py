@@ -2,7 +2,9 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from os import PathLike
+
+    from .protocols import Buffer, Bytes
 
 _IOCTL_SYNC = 3
 _IOCTL_COUNT = 4
@@ -16,7 +18,7 @@ class ImageDevice:
 
     def __init__(
         self,
-        path: "Any",
+        path: "str | bytes | PathLike[str]",
         size: "int | None" = None,
         *,
         sector_size: int = 512,
@@ -39,18 +41,18 @@ class ImageDevice:
         if not readonly:  # A device with no writeblocks is how MicroPython says read-only.
             self.writeblocks = self._write
 
-    def _seek(self, sector: int, buf: "Any") -> None:
+    def _seek(self, sector: int, buf: "Bytes") -> None:
         count, rest = divmod(len(buf), self._sector_size)
         if rest or sector < 0 or sector + count > self._sectors:
             raise OSError(_EIO, "not whole sectors within the image")
         self._file.seek(sector * self._sector_size)
 
-    def readblocks(self, sector: int, buf: "Any") -> None:
+    def readblocks(self, sector: int, buf: "Buffer") -> None:
         self._seek(sector, buf)
         if self._file.readinto(buf) != len(buf):
             raise OSError(_EIO, "short read from the image")
 
-    def _write(self, sector: int, buf: "Any") -> None:
+    def _write(self, sector: int, buf: "Bytes") -> None:
         self._seek(sector, buf)
         if self._file.write(buf) != len(buf):
             raise OSError(_EIO, "short write to the image")
