@@ -1,6 +1,5 @@
 """The LEAN file system for MicroPython: ``os.mount(LeanVfs(sd), "/sd")``."""
 
-import os
 import sys
 
 if sys.implementation.name == "micropython":
@@ -8,6 +7,8 @@ if sys.implementation.name == "micropython":
         raise ImportError("lean_mpy needs MicroPython 1.22 or later")
     if __path__[0] not in "/.":
         # Rare features load on first use, which may be after a chdir: pin a relative path down.
+        import os
+
         __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore
 
 from .platform.runtime import COMPILING_BYTES, collect_every
