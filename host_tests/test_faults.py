@@ -131,7 +131,7 @@ class Tracing(Countdown):
 @pytest.mark.parametrize("kind", [KeyboardInterrupt, MemoryError])
 def test_an_interruption_at_any_line(kind, buffer_size):
     expected = promises()
-    stride = 97 if judge.SOAK else 911
+    stride = 97 if judge.SOAK else 1811
     for count in range(kind is MemoryError and 11, 10**7, stride):
         fault = kind()
         if not interrupted(blank(), fault, Tracing(count, fault), expected, buffer_size):

@@ -71,6 +71,7 @@ def test_no_call_can_go_deeper_than_the_docs_say(build, tmp_path, monkeypatch):
     if build == "linked":
         # That step changes no frame, but takes from methods the class names that are used here.
         monkeypatch.setattr(units, "call_directly", lambda *_: None)
+        monkeypatch.setattr(bundle, "_units", bundle._units.__wrapped__)
         texts = bundle.linked_sources()
     else:
         texts = {name: path.read_text() for name, path in sources.package_files().items()}

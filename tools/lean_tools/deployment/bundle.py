@@ -1,5 +1,6 @@
 """What goes into a board's /lib: the linked modules, compiled for its firmware."""
 
+import functools
 import importlib.util
 import subprocess
 import tempfile
@@ -37,20 +38,24 @@ CLASSES = {
 }
 
 
-def linked_sources(optional: Iterable[str] = ()) -> dict[str, str]:
-    """The text of each file, by its path under /lib."""
-    left_out = tuple(f"lean_mpy.{name}." for name in set(sources.OPTIONAL) - set(optional))
+@functools.cache
+def _units() -> dict[str, tuple[str, list[str]]]:
     files = {}
     for root in (sources.CORE, sources.PORTS):
         for path in sorted(root.rglob("*.py")):
             parts = path.relative_to(root.parent).with_suffix("").parts
             files[".".join(parts).removesuffix(".__init__")] = path
     try:
-        units = linker.link(files, _PUBLIC, _INTERFACE, CLASSES)
+        return linker.link(files, _PUBLIC, _INTERFACE, CLASSES)
     except linker.LinkError as fault:
         raise Problem(f"cannot link the board's code: {fault}") from None
+
+
+def linked_sources(optional: Iterable[str] = ()) -> dict[str, str]:
+    """The text of each file, by its path under /lib."""
+    left_out = tuple(f"lean_mpy.{name}." for name in set(sources.OPTIONAL) - set(optional))
     texts = {}
-    for unit, (text, members) in units.items():
+    for unit, (text, members) in _units().items():
         if text.strip() and not all(f"{name}.".startswith(left_out) for name in members):
             texts[unit.replace(".", "/") + (".py" if "." in unit else "/__init__.py")] = text
     return texts | {path.name: path.read_text("utf-8") for path in sources.board_modules()}
