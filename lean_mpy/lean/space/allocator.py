@@ -223,9 +223,9 @@ class Allocator:
             self.cursor = start
         self.free += count
         self.flip(start, count)
-        if not (start & (self.band_size - 1)) >> self.chunk_shift:
-            # A band's first chunk is never all zeros, yet must not split a stretch that is bare.
-            chunk = start >> self.chunk_shift
+        chunk = start >> self.chunk_shift
+        # A later band's first chunk is never all zeros, yet must not split a stretch that is bare.
+        if chunk and chunk << self.chunk_shift == start & -self.band_size:
             if self.outline.kind(chunk) == MIXED:
                 learn(self, chunk, 1)
 
