@@ -62,7 +62,8 @@ class Slots:
 
     def vacant_offset(self) -> int:
         """Where in the pool a slot lies that is empty until the next call."""
-        return (self._free_slot() + 1) * self.size
+        self.hand = self._free_slot()
+        return (self.hand + 1) * self.size
 
     def loosen(self, sector: int) -> None:
         """With no journal: let a dirty sector go home ahead of the pinned ones."""
