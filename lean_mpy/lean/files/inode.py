@@ -192,8 +192,11 @@ class Inode(Extents):
         volume.cache.begin(1)
         self.size = size
         self.save()
-        if self.home == self.number:
-            volume.journal.add(self.number, TRIM)
-        self.trim(self.blocks_for(size))
+        self.ahead = 0
+        needed = self.blocks_for(size)
+        if needed < self.block_count:
+            if self.home == self.number:
+                volume.journal.add(self.number, TRIM)
+            self.trim(needed)
         volume.unlist(self.home, TRIM)
         volume.cache.commit()  # Until then, the bytes cut off still count as committed.
