@@ -23,7 +23,9 @@ class Clock:
         micros = self.frozen
         self.running = micros is None
         if micros is None:
-            micros = time.time_ns() // 1000 + EPOCH_SECONDS * 1_000_000
+            micros = time.time_ns() // 1000
+            if EPOCH_SECONDS:  # Even adding 0 would make another big integer.
+                micros += EPOCH_SECONDS * 1_000_000
         last = unpack("<q", self.stamp)[0]  # `advance` may have run up to a tick ahead.
         if 0 <= last - micros < 1_000_000:
             micros = last + 1
