@@ -80,7 +80,7 @@ class LeanVolume(Volume):
             self.cache.changed = True
 
     def start_writing(self, removing: bool = False) -> None:
-        super().start_writing()
+        Volume.start_writing(self)
         recovery = self.recovery
         if recovery is not None:
             if not recovery.replayed:
@@ -161,7 +161,7 @@ class LeanVolume(Volume):
         self.sync()
 
     def is_unsettled(self, node: Inode) -> bool:  # type: ignore
-        return node.draft is not None or self._awaits_trim(node) or super().is_unsettled(node)
+        return node.draft is not None or self._awaits_trim(node) or Volume.is_unsettled(self, node)
 
     def _awaits_trim(self, node: Inode) -> bool:
         return self.journal.lists(node.number, TRIM) and not self.recovery

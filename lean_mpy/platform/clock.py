@@ -1,7 +1,6 @@
 """Microseconds since 1970, whatever the port's epoch, and readable without allocating."""
 
 import time
-from builtins import min
 from struct import pack_into, unpack
 
 from .runtime import TICKS_MASK, const, ticks_ms
@@ -40,7 +39,7 @@ class Clock:
         elapsed = (ticks - self.ticks) & TICKS_MASK if self.running else 0
         self.ticks = ticks
         while elapsed:
-            step = min(elapsed, _STEP_MS)
+            step = elapsed if elapsed < _STEP_MS else _STEP_MS
             elapsed -= step
             carry = step * 1000
             i = 0
