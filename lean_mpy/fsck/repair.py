@@ -9,7 +9,7 @@ from ..lean.journal.adoption import Adoption
 from ..lean.journal.commits import FREE
 from ..lean.journal.descriptor import FOREIGN, OURS, Descriptor
 from ..lean.space.bitmap import recount
-from ..lean.superblock import CLEAN, ERROR, store_superblock
+from ..lean.superblock import CLEAN, ERROR, JOURNAL_LOST, duplicate, store_superblock
 from ..platform.runtime import const
 from ..volume.node import DIRECTORY, FILE
 from .attempts import if_room, make_readable
@@ -32,10 +32,17 @@ _AT_STAKE = const(128 << 10)  # Twice what a journal of format 2 ever has to its
 
 def start_writing(inquiry: "Inquiry") -> None:
     """Bring the journal's sectors home. Its work waits, for the bitmap is not to be trusted."""
-    volume = inquiry.volume
+    volume, recovery = inquiry.volume, inquiry.recovery
     if volume.blocks.down:  # Otherwise the twin is written without being read.
         make_readable(volume, volume.blocks.sector(volume.superblock.twin()))
-    inquiry.recovery.replay(volume)
+    if recovery.journal_lost:
+        # After a cut, any commit without this mark would vouch for a bitmap that is out of date.
+        volume.superblock.state |= JOURNAL_LOST
+        if not recovery.twins and not recovery.commit:
+            duplicate(volume, volume.superblock.twin())
+            volume.cache.drain()
+            recovery.twins = True
+    recovery.replay(volume)
     volume.superblock.state &= ~CLEAN
     store_superblock(volume)
     volume.recovery = None
@@ -46,7 +53,7 @@ def finish_writing(inquiry: "Inquiry", sound: bool) -> None:
     recount(volume.allocator)
     volume.finish_work()
     volume.blocks.damaged = not sound
-    volume.superblock.state &= ~ERROR
+    volume.superblock.state &= ~(ERROR | JOURNAL_LOST)
     volume.mark_clean()
 
 

@@ -10,6 +10,7 @@ from .seals import SealedBlocks
 from .superblock import (
     EXTENT_CHECKSUMS,
     HEAD_SIZE,
+    JOURNAL_LOST,
     MAGIC,
     PARTITION_TYPES,
     Superblock,
@@ -103,6 +104,8 @@ def _as_last_committed(cache: "Cache", standing: Superblock) -> LeanVolume:
             blocks = SealedBlocks(cache, newest.shift, newest.blocks)
     volume = make_volume(blocks, newest, recovery.journal)
     volume.recovery = recovery
+    if newest.state & JOURNAL_LOST:
+        recovery.journal_lost = recovery.unexplained = True
     if recovery.journal.first:
         volume.allocator.journal_start = newest.journal
         volume.allocator.journal_end = newest.journal + recovery.descriptor.length

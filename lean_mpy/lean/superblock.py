@@ -24,6 +24,7 @@ _LAYOUT = const("<I4sHBBI16s64s6QI4s3QIB")
 # Bits of `state`.
 CLEAN = const(1)
 ERROR = const(2)
+JOURNAL_LOST = const(1 << 29)  # Ours, from a repair's first write to its last.
 # Bits of `capabilities`.
 EXTENT_CHECKSUMS = const(1)
 
