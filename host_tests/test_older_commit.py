@@ -19,7 +19,7 @@ def churn():
     ops = [("open", 0, "/log", "a")]
     for i in range(8):
         ops += workloads.put(f"/{i}", workloads.blob(9000, b"f%d" % i))
-        ops += workloads.put("/state", workloads.blob(2048, b"s%d" % i))
+        ops += workloads.put("/state", workloads.blob(2100 if i % 4 else 1500, b"s%d" % i))
         ops += [("write", 0, workloads.blob(300, b"l%d" % i)), ("flush", 0), ("remove", f"/{i}")]
     return ops
 
@@ -86,3 +86,32 @@ def test_a_damaged_descriptor_loses_no_commit():
     with fs.open("/log", "a") as log:
         log.write(", and more")
     assert LeanVfs(card).open("/log").read() == "only in the journal, and more"
+
+
+@pytest.mark.parametrize("mode", ["wb", "ab"])
+def test_an_append_spares_what_was_just_cut_from_the_same_block(mode):
+    card = sweep.Card(256 << 10)
+    LeanVfs.mkfs(card, block_size=4096)
+    old, more = workloads.blob(2000, b"o"), workloads.blob(1600, b"m")
+    fs = judge.mounted(card)
+    fs.open("/f", "wb").write(old)
+    fs.umount()
+    file = fs.open("/f", mode)
+    later, card.log = card.copy(), []
+    if mode == "wb":
+        file.write(old[:20])
+    else:
+        file.truncate(20)
+    file.flush()
+    file.write(more)
+    file.flush()
+    newest, seen = 0, set()
+    for entry in card.log:
+        if entry:
+            later.sectors[entry[0]] = entry[1]
+            newest = entry[0] if is_header(entry[1]) else newest
+        elif newest:
+            rotten = later.copy()
+            rotten.sectors[newest] = bytes(512)
+            seen.add(judge.recover(rotten)["/f"][3])
+    assert seen == {old, old[:20]}

@@ -190,6 +190,8 @@ class Inode(Extents):
         """While it lasts, the job is listed in the journal, so that recovery can finish it."""
         volume = self.volume
         volume.cache.begin(1)
+        shift = self.blocks.sector_shift
+        cuts_sectors = (size + self.skew - 1) >> shift < (self.size + self.skew - 1) >> shift
         self.size = size
         self.save()
         self.ahead = 0
@@ -200,3 +202,7 @@ class Inode(Extents):
             self.trim(needed)
         volume.unlist(self.home, TRIM)
         volume.cache.commit()  # Until then, the bytes cut off still count as committed.
+        if cuts_sectors and self.blocks.up:
+            # An append takes those in the last block for fresh, so neither commit may need them.
+            volume.cache.changed = True
+            volume.cache.commit()
