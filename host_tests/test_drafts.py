@@ -93,3 +93,21 @@ def test_a_cut_gives_the_old_or_the_new_even_if_the_old_was_empty(old, count_cut
     seen = [judge.recover(cut)["/f"][3] for _, _, cut in cuts]
     assert set(seen) == {old, NEW}
     count_cuts(len(seen))
+
+
+@pytest.mark.parametrize("free", range(4))
+def test_close_tells_of_a_small_rewrite_that_outgrew_the_card(free):
+    card = sweep.Card(128 << 10)
+    LeanVfs.mkfs(card)
+    fs = judge.mounted(card)
+    with fs.open("/f", "wb") as file:
+        file.write(OLD[:300])
+    with fs.open("/fill", "wb") as file:
+        file.write(bytes(512 * (fs.statvfs("/")[3] - free)))
+    file = fs.open("/f", "wb")
+    file.write(NEW[:400])
+    for call in (lambda: file.write(NEW), file.close):
+        with pytest.raises(OSError, match="Errno 28"):
+            call()
+    fs.umount()
+    assert judge.assert_plain_lean(card).files["/f"].data == OLD[:300]

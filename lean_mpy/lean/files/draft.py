@@ -14,6 +14,7 @@ from ...platform.runtime import const
 from ...storage.cache import REPLACED
 from ...volume.node import ABANDONED, FILE, Node
 from ..journal.commits import FREE, TRIM
+from ..superblock import ERROR
 from .creation import make_node
 from .extents import (
     BLOCK_COUNT,
@@ -72,11 +73,11 @@ class Draft(Node):
                 # New content is mostly as long as the old, and one allocation beats three.
                 guess = min(self.file.size, volume.prealloc << self.blocks.shift)
                 roomy = volume.allocator.free >= _PLENTY * volume.prealloc
-                spare = make_node(volume, FILE, guess if roomy else 0, self.number)
-                spare.keep = self.file.keep
-                self.spare = spare
+                guess = max(guess if roomy else 0, self.size)
+                self.spare = make_node(volume, FILE, guess, self.number)
+                self.spare.keep = self.file.keep
                 if self.size:
-                    spare.write(0, self.held, self.size)
+                    self.spare.store(0, self.held, self.size)
                 self.held = Draft.held
             self.spare.reserve(size, keep)
         except OSError as fault:
@@ -91,7 +92,8 @@ class Draft(Node):
         length = -(-file.size & -blocks.sector_size)
         plain = file.skew == blocks.size and not blocks.down and not self.volume.summed
         # New blocks get a file away from damage and bad sectors.
-        sound = not blocks.damaged and self.volume.disk.unreadable < 0
+        damaged = blocks.damaged or self.volume.superblock.state & ERROR
+        sound = not damaged and self.volume.disk.unreadable < 0
         if 0 < size <= length <= _SMALL_BYTES and plain and sound:
             try:
                 file.seek(0)
