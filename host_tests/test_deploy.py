@@ -106,7 +106,10 @@ def test_the_board_is_detected_and_rom_is_passed_over(connect):
 
 
 def test_pins_replace_an_sd_pins_of_ours_and_nothing_else(connect):
-    files = {"main.py": "# mine", "sd_pins.py": catalogue.MODELS["pico"].sd_pins({"cs": 5})}
+    ours = (
+        catalogue.MODELS["pico"].sd_pins({"cs": 5}).replace("\n", " \r\n")
+    )  # As editors leave it.
+    files = {"main.py": "# mine", "sd_pins.py": ours}
     copied = connect(files=files)
     assert "Kept the board's own sd_pins.py" in run(boards.deploy) and list(copied) == ["lib"]
     said = run(boards.deploy, "--miso", 0, "--cs", 9)

@@ -85,6 +85,7 @@ def differs_only_in_pins(sd_pins: str) -> bool:
     """Whether this text is one of ours, so that replacing it loses no work of the user's."""
 
     def code(text: str) -> list[str]:
-        return [line for line in _PIN.sub("", text).splitlines()[1:] if line]  # Less its title.
+        lines = _PIN.sub("", text).splitlines()[1:]  # Less its title.
+        return [line.rstrip() for line in lines if line.strip()]
 
     return any(code(sd_pins) == code(model.sd_pins({})) for model in MODELS.values())
