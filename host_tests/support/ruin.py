@@ -108,7 +108,8 @@ def rows_after_repair(card):
     rows = rows_in(oracle)
     fs = judge.mounted(card)
     with fs.open("/proof", "wb") as file:
-        file.write(bytes(range(256)) * 16)
+        size, _, _, free = fs.statvfs("/")[:4]  # What was saved may all but fill a small card.
+        file.write((bytes(range(256)) * 16)[: size * free])
     fs.umount()
     assert rows_in(Oracle(card)) == rows, "a new file took the place of old data"
     return rows

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _IDLE_ROUNDS = const(12)  # With nothing gained, after which what is left cannot be repaired.
 _MAX_ROUNDS = const(500)
 _FEW_RUNS = const(64)
+_KEPT_FREE = const(3)  # Copies must leave room to name the data that has no owner.
 _AT_STAKE = const(128 << 10)  # Twice what a journal of format 2 ever has to itself.
 
 
@@ -184,7 +185,7 @@ class Repair:
             if has_strays(found.trace()):
                 if_room(volume, save_strays, tree, found, tree.path())
             elif self.sizes_are_old or found.number in tree.unsure:
-                most = volume.allocator.free << volume.blocks.shift >> 1
+                most = max(volume.allocator.free - _KEPT_FREE, 0) << volume.blocks.shift >> 1
                 if is_bounded and found.number not in tree.unsure:
                     most = min(most, _AT_STAKE)
                 if_room(volume, save_overhang, tree, found, tree.path(), most)
