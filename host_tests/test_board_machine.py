@@ -229,6 +229,91 @@ def test_threads_share_the_clock_and_locks(play):
         play(code)
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        "while queue: print(queue.pop())",
+        "n = len(queue)\n    if n: print(queue.pop())",
+        "if queue: print(queue.pop())\n    led.toggle()",
+        "s = machine.disable_irq(); x = queue[:]; queue.clear(); machine.enable_irq(s)\n"
+        "    if x: print(*x)",
+        "with lock:\n        while queue: print(queue.pop())",
+    ],
+    ids=["drain", "count", "toggle", "masked", "locked"],
+)
+@pytest.mark.parametrize(
+    "source",
+    [
+        "machine.Timer(period=100, callback=lambda t: queue.append(time.ticks_ms() // 100))",
+        "_thread.start_new_thread(sample, ())",
+    ],
+    ids=["timer", "thread"],
+)
+def test_a_loop_that_only_computes_lets_others_work(play, source, body):
+    code = f"""
+import _thread
+queue, lock, led = [], _thread.allocate_lock(), machine.Pin(25, machine.Pin.OUT)
+def sample():
+    while True:
+        time.sleep_ms(100)
+        with lock: queue.append(time.ticks_ms() // 100)
+{source}
+while True:
+    {body}
+"""
+    assert play(code, cut_after_seconds=0.39) == ["1", "2", "3"]
+
+
+@pytest.mark.parametrize("body", ["x = 1", "machine.SPI(0).write(b'x')"])
+def test_a_scripts_loop_sees_its_thread_finish(lean_board, tmp_path, body):
+    code = f"""
+        import _thread, machine, time
+        done = []
+        _thread.start_new_thread(lambda: (time.sleep_ms(5), done.append(1)), ())
+        while len(done) < 1: {body}
+        print(time.ticks_ms())
+    """
+    assert lean_board.run(project(tmp_path, code, mount=False) / "main.py").output == "5\n"
+
+
+def test_a_long_wait_in_a_loop_is_quick_under_a_watchdog_too(play):
+    code = """
+        dog, fed = machine.WDT(timeout=2000), []
+        machine.Timer(period=1000, callback=lambda timer: fed.append(dog.feed()))
+        while len(fed) < 300:
+            x = 1
+        print(time.ticks_ms())
+    """
+    assert play(code, timeout=30) == ["300000"]
+
+
+@pytest.mark.parametrize(("body", "latest"), [("n += 1", 0.5), ("led.toggle()", 1)])
+def test_the_watchdog_bites_a_loop_that_never_ends(play, lean_board, body, latest):
+    lean_board.clock = 0
+    play(f"machine.WDT(timeout=500); n = 0; led = machine.Pin(2)\nwhile 1: {body}", max_boots=1)
+    assert play.run.resets == ("watchdog",) and 0.5 <= lean_board.clock < latest + 0.01
+
+
+@pytest.mark.parametrize(
+    ("decorator", "turns"), [("", 100_000), ("", 450_000), ("@micropython.viper", 3_000_000)]
+)
+def test_the_watchdog_spares_a_loop_that_a_board_would_finish(play, decorator, turns):
+    code = f"""
+        {decorator}
+        def count():
+            n = 0
+            while n < {turns}:
+                if n >= 0: n += 1
+        dog = machine.WDT(timeout=1000)
+        for _ in range(2):
+            count()
+            time.sleep_ms(500)
+            dog.feed()
+        print("done")
+    """
+    assert play(code, max_boots=1) == ["done"]
+
+
 def test_a_timer_wakes_an_asyncio_task(play):
     code = """
         import uasyncio as asyncio

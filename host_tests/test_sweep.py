@@ -211,6 +211,24 @@ def test_the_command_reports_a_failure_and_its_replay_works(tmp_path, monkeypatc
     assert kept.read("a") != kept.read("b")
 
 
+def test_the_command_has_the_timeout_that_it_advises(tmp_path):
+    folder = project(tmp_path, "for _ in range(1 << 40): pass")
+    said = leanfs("simulate", folder, "--timeout", "0.5", status=1)
+    assert "still running after 0.5 s" in said and "a longer timeout" in said
+
+
+def test_a_logger_that_drains_a_timers_queue(lean_board, tmp_path):
+    main = """
+        queue, log = [], open("/sd/log", "a")
+        machine.Timer(period=1000, callback=lambda timer: queue.append(1))
+        while True:
+            while queue:
+                print(queue.pop(), file=log)
+                log.flush()
+    """
+    assert lean_board.sweep(project(tmp_path, main), seconds=2.5).rows_lost == 1
+
+
 def test_the_command_says_how_many_rows_are_at_risk(tmp_path):
     main = "log = open('/sd/log', 'a')\nwhile 1: log.write('1\\n'); time.sleep(7)"
     folder = project(tmp_path, main)

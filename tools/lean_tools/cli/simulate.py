@@ -18,6 +18,7 @@ from .common import Size, command, say
 
 Hook = Callable[[SimulatedBoard], object]
 _REPORTS = 10  # Lines of progress, where there is no terminal to draw a bar on.
+_LONGEST_TIMEOUT = 86_400  # Far longer ones overflow the system's timers.
 
 
 def _say_lines(text: str) -> None:
@@ -44,7 +45,12 @@ def _load_checks(path: Path, board: SimulatedBoard) -> Hook | None:
 
 
 def _sweep(
-    board: SimulatedBoard, folder: Path, seconds: float, check: Hook | None, cut: int | None
+    board: SimulatedBoard,
+    folder: Path,
+    seconds: float,
+    check: Hook | None,
+    cut: int | None,
+    timeout: float,
 ) -> Sweep:
     with progress_bar("Cutting the power") as draw:
 
@@ -53,7 +59,7 @@ def _sweep(
             if not on_terminal() and done * _REPORTS // total > (done - 1) * _REPORTS // total:
                 note(f"{done} of {total} cuts")
 
-        return board.sweep(folder, seconds, check, only=cut, progress=progress)
+        return board.sweep(folder, seconds, check, only=cut, progress=progress, timeout=timeout)
 
 
 def _summarise(result: Sweep) -> None:
@@ -90,6 +96,13 @@ def _summarise(result: Sweep) -> None:
     help="With --cut: a new image file, for the card as the next boot leaves it.",
 )
 @click.option("--size", type=Size(), default="64M", show_default=True, help="The card's size.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(0, _LONGEST_TIMEOUT, min_open=True),
+    default=60,
+    show_default=True,
+    help="How long to wait for one run of the program, in real seconds.",
+)
 def simulate(
     folder: Path,
     seconds: float,
@@ -98,6 +111,7 @@ def simulate(
     cut: int | None,
     save: Path | None,
     size: int,
+    timeout: float,
 ) -> None:
     """Run a logger on a simulated board, and cut the power in each of its writes.
 
@@ -111,7 +125,7 @@ def simulate(
         board = SimulatedBoard(Path(scratch, "card.img"), size)
         check = _load_checks(checks, board) if checks else None
         try:
-            result = _sweep(board, folder, seconds, check, cut)
+            result = _sweep(board, folder, seconds, check, cut, timeout)
         except ValueError as fault:
             raise Problem(str(fault)) from None
         except ScriptError as fault:

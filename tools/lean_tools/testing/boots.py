@@ -12,7 +12,7 @@ from typing import Any
 from ..emulation import interpreter
 from ..sim import Faults, Timing
 from ..sim.board import NOTE_MARK
-from . import advice
+from . import advice, source
 from .outcomes import Run, ScriptError
 from .program import Program
 
@@ -23,7 +23,7 @@ _SHOWN = 2000  # Characters of output in an error.
 _ENDLESS = "If it is meant to run for ever, end the run with cut_after_seconds."
 _TOO_SLOW = (
     "If it writes without pausing, ask for fewer simulated seconds, or a longer timeout. "
-    "Simulated time stands still in a loop that only computes."
+    "Simulated time stands still in a `for` loop that only computes."
 )
 
 
@@ -105,7 +105,7 @@ def _make_plan(program: Program, bench: Bench, ending: Ending, scratch: Path) ->
     for name, code in bench.modules.items():
         if not name.isidentifier():
             raise ValueError(f"modules[{name!r}]: the key is a module's name, such as 'dht'")
-        (stand_ins / f"{name}.py").write_text(code, "utf-8")
+        (stand_ins / f"{name}.py").write_bytes(source.let_time_pass(code.encode()))
     script = None
     if program.code is not None:
         (scratch / "script").write_bytes(program.code)

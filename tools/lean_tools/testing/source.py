@@ -7,29 +7,28 @@ from pathlib import Path
 
 from .outcomes import ScriptError
 
-_TURN = b" _lean_turn() and ("
+_WORK = (ast.Call, ast.NamedExpr, ast.Await, ast.Yield, ast.YieldFrom)
 
 
-def _may_do_nothing(body: list[ast.stmt]) -> bool:
-    for statement in body:
-        match statement:
-            case ast.Continue():
-                return True
-            case ast.Pass() | ast.Global() | ast.Expr(value=ast.Constant()):
-                idle = True
-            case ast.If():
-                idle = _may_do_nothing(statement.orelse) or _may_do_nothing(statement.body)
-            case ast.Try() | ast.With():
-                idle = _may_do_nothing(statement.body)
-            case _:
-                idle = False
-        if not idle:
-            return False
-    return True
+def _only_waits(loop: ast.While) -> bool:
+    """Nothing in `while not ready: pass` can end it."""
+    is_empty = all(isinstance(statement, ast.Pass) for statement in loop.body)
+    return is_empty and not any(isinstance(node, _WORK) for node in ast.walk(loop.test))
 
 
-def _let_time_pass(code: bytes) -> bytes:
-    """Make `while not ready: pass` call the simulated clock, which would otherwise stand still.
+def _viper_code(tree: ast.AST) -> set[ast.AST]:
+    """Its loops go round far faster than a turn costs."""
+    return {
+        node
+        for function in ast.walk(tree)
+        if isinstance(function, ast.FunctionDef)
+        and "micropython.viper" in map(ast.unparse, function.decorator_list)
+        for node in ast.walk(function)
+    }
+
+
+def let_time_pass(code: bytes) -> bytes:
+    """Make each `while` loop call the simulated clock, which might otherwise stand still.
 
     Every line keeps its number.
     """
@@ -40,10 +39,12 @@ def _let_time_pass(code: bytes) -> bytes:
     except (SyntaxError, ValueError):
         return code  # MicroPython has the last word.
     insertions = []
+    viper = _viper_code(tree)
     for node in ast.walk(tree):
-        if isinstance(node, ast.While) and _may_do_nothing(node.body):
+        if isinstance(node, ast.While) and (node not in viper or _only_waits(node)):
             test = node.test
-            insertions.append((test.lineno, test.col_offset, _TURN))
+            turn = b"_lean_idle_turn" if _only_waits(node) else b"_lean_turn"
+            insertions.append((test.lineno, test.col_offset, b" %s() and (" % turn))
             insertions.append((test.end_lineno, test.end_col_offset, b")"))
     lines = code.splitlines(keepends=True)
     for number, column, text in sorted(insertions, reverse=True):
@@ -60,4 +61,4 @@ def prepare(path: Path) -> bytes:
         raise ScriptError(f"{path} must be saved as UTF-8: {fault}") from None
     if b"\0" in code:
         raise ScriptError(f"{path} must be saved as UTF-8: it looks like UTF-16")
-    return _let_time_pass(code)
+    return let_time_pass(code)

@@ -39,6 +39,7 @@ def boot() -> None:
         random.seed(plan.carried["clock_us"] & 0xFFFFFFFF)  # So that a sweep can be replayed.
         install()
         builtins._lean_turn = clock.turn  # type: ignore
+        builtins._lean_idle_turn = clock.idle_turn  # type: ignore
         files.mount()
         if plan.recording:
             recorder.start()

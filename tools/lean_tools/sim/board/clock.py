@@ -1,6 +1,6 @@
 """Simulated time, and whose turn it is: alarms, callbacks and threads.
 
-Time moves only when the program sleeps, polls or uses a bus, and one thread runs at a time.
+Time moves only when the program sleeps, polls, loops or uses a bus, and one thread runs at a time.
 So the same program always does the same things in the same order.
 """
 
@@ -17,6 +17,9 @@ NEVER = float("inf")
 _QUEUE_DEPTH = 8  # As on a board, more callbacks than this are dropped.
 _POLLS_BEFORE_WAITING = 100
 _LONGEST_STEP_US = 20_000
+_TURNS_IN_A_STEP = 997  # A prime, so that nested loops do not always give way at the same place.
+_LEAST_STEP_US = _TURNS_IN_A_STEP  # No board goes round a loop in much less than 1 us.
+_TURNS_FOR_EACH_US = 20_000  # After this many, a turn costs 1 us more.
 _STUCK = (
     "The program waits for something that never happens. Give it pin changes or UART data, "
     "or end the run with cut_after_seconds."
@@ -41,12 +44,44 @@ class Alarm:
             alarms.remove(self)
 
 
+class _Watchdog:
+    """A long loop is hurried along in case it is waiting. If it was computing, a board may have
+    taken less time, so the watchdog does not count the time that was added."""
+
+    def __init__(self) -> None:
+        self._alarm = Alarm(self._ring)
+        self._overdue = False
+        self.added_us = 0.0
+
+    def feed(self, timeout_us: int) -> None:
+        self._alarm.set(card.now_us + timeout_us)
+        self._overdue = False
+        self.added_us = 0
+
+    def _ring(self) -> None:
+        if self.added_us <= 0:
+            halt("watchdog")
+        self._alarm.set(card.now_us + self.added_us)
+        self._overdue = True
+        self.added_us = 0
+
+    def allow(self, step_us: int) -> float:
+        """How much of a loop's step may pass. Just short of a bite, none does until the loop has
+        really gone round for the time that was added."""
+        room_us = 0 if self._overdue else self._alarm.at_us - card.now_us - 1
+        if room_us < _LEAST_STEP_US and self.added_us > 0:
+            self.added_us -= _LEAST_STEP_US
+            return 0
+        return max(min(step_us, room_us), _LEAST_STEP_US)
+
+
 class Thread:
     def __init__(self) -> None:
         self.until_us = 0.0
         self.done: Callable[[], object] | None = None
         self.clock_reads = 0  # Since it last slept, was interrupted, or used an SPI bus.
         self.polls = 0  # Of anything else, since it last read the clock too.
+        self.turns = 0  # Of `while` loops, since it last slept, polled, or used an SPI bus.
         self.turn = _thread.allocate_lock()
         self.turn.acquire()
 
@@ -58,11 +93,13 @@ class _Processor:
         self.callbacks: list[tuple[Callable[[Any], object], object]] = []
         self.masked = False  # Interrupts are disabled, or a callback is running.
         self.alarms_rung = 0
+        self.pauses = 0  # Sleeps and polls, of any thread.
         self.on_rest: Callable[[], None] = lambda: None  # Every thread has been waiting.
 
 
 alarms: "list[Alarm]" = []
 cpu = _Processor()
+watchdog = _Watchdog()
 
 
 def schedule(callback: "Callable[[Any], object]", argument: object) -> bool:
@@ -83,10 +120,12 @@ def _run_callbacks() -> None:
         callback, argument = cpu.callbacks.pop(0)
         cpu.masked = True
         cpu.main.clock_reads = cpu.main.polls = 0
+        turns, cpu.main.turns = cpu.main.turns, 0
         try:
             callback(argument)
         except BaseException as fault:
             crash(fault)
+        cpu.main.turns = turns
         cpu.masked = False
 
 
@@ -137,12 +176,16 @@ def wait(us: float, done: "Callable[[], object] | None" = None) -> None:
 
 
 def sleep(us: float, done: "Callable[[], object] | None" = None) -> None:
-    cpu.running.clock_reads = cpu.running.polls = 0
+    me = cpu.running
+    me.clock_reads = me.polls = me.turns = 0
+    cpu.pauses += 1
     wait(max(us, 1), done)
 
 
 def _look(times: int, tick_us: int) -> None:
     """A program that keeps looking and does little else is waiting, so time speeds up."""
+    cpu.running.turns = 0
+    cpu.pauses += 1
     if times < _POLLS_BEFORE_WAITING:
         spend(1)
         return
@@ -166,7 +209,31 @@ def poll() -> None:
     _look(cpu.running.polls, 0)
 
 
+def _events() -> "tuple[int, int, int]":
+    """These change when something happens that a loop may be waiting for."""
+    return cpu.alarms_rung, cpu.pauses, len(cpu.threads)
+
+
+def _take_step(turns: int) -> None:
+    start_us, seen = card.now_us, _events()
+    step_us = watchdog.allow(_LEAST_STEP_US + _TURNS_IN_A_STEP * turns // _TURNS_FOR_EACH_US)
+    wait(step_us, lambda: _events() != seen)
+    if step_us > _LEAST_STEP_US:
+        watchdog.added_us += max(min(card.now_us - start_us, step_us) - _LEAST_STEP_US, 0)
+
+
 def turn() -> bool:
-    """The host puts this into the condition of a loop that may spin without calling anything."""
+    """The host puts this into the condition of a `while` loop, which may compute or be waiting."""
+    me = cpu.running
+    me.turns = turns = me.turns + 1
+    if not turns % _TURNS_IN_A_STEP:
+        _take_step(turns)
+    elif turns == 1 and len(cpu.threads) > 1:
+        wait(0)  # A loop that uses a bus each time round never gets as far as a step.
+    return True
+
+
+def idle_turn() -> bool:
+    """In place of `turn`, for a loop that can only be waiting."""
     poll()
     return True

@@ -50,7 +50,8 @@ def _find_card(bus: _Bus, sent: bytes) -> None:
 
 
 def _transfer(bus: _Bus, sent: bytes, received: "Any") -> None:
-    _cpu.running.clock_reads = _cpu.running.polls = 0
+    me = _cpu.running
+    me.clock_reads = me.polls = me.turns = 0
     if bus is not _socket.bus or not card.selected:
         _find_card(bus, sent)
     if _socket.bus is bus or not _socket.bus:

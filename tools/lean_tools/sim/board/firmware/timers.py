@@ -1,7 +1,7 @@
 """`machine.Timer`, `WDT` and `RTC`."""
 
 from .. import clock, plan
-from ..hardware import card, halt
+from ..hardware import card
 from ..supplies import as_bytes
 from . import time
 
@@ -52,9 +52,6 @@ class Timer:
         self._alarm.cancel()
 
 
-_watchdog = clock.Alarm(lambda: halt("watchdog"))
-
-
 class WDT:
     _timeout_us = 0  # There is one watchdog, so the latest setting holds.
 
@@ -65,7 +62,7 @@ class WDT:
         self.feed()
 
     def feed(self) -> None:
-        _watchdog.set(card.now_us + WDT._timeout_us)
+        clock.watchdog.feed(WDT._timeout_us)
         clock.poll()
 
 
