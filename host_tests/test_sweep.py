@@ -179,6 +179,65 @@ def test_a_program_that_cannot_start_again_is_caught(lean_board, tmp_path, react
         lean_board.sweep(project(tmp_path, main), seconds=3)
 
 
+@pytest.mark.parametrize(
+    ("start", "reaction", "words"),
+    [
+        ("", "pass", "came to the end of the program without writing to /logs/log.txt"),
+        ("note('boots.txt')", "pass", "came to the end"),
+        ("note('/sd/boots.txt')", "time.sleep(99)", "only to /boots.txt. If the program logs less"),
+        ("", "note('error.txt'); time.sleep(1); machine.reset()", r"starting again \(reset\)"),
+        ("", "while 1: note('/sd/error.txt'); time.sleep(1)", "only to /error.txt"),
+    ],
+    ids=["ends", "count in flash", "count on card", "errors in flash", "errors on card"],
+)
+def test_other_writes_do_not_pass_for_logging(lean_board, tmp_path, start, reaction, words):
+    main = f"""
+        def note(path):
+            with open(path, "a") as file:
+                file.write("1\\n")
+        {start}
+        try:
+            os.mkdir("/sd/logs")
+            while True:
+                note("/sd/logs/log.txt")
+                time.sleep(1)
+        except OSError:
+            {reaction}
+    """
+    with pytest.raises(CutFailure, match=words):
+        lean_board.sweep(project(tmp_path, main), seconds=3)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "'%d.csv' % len(os.listdir())",
+        "'%08x.csv' % (0xABCDEF01 + 0x1111 * len(os.listdir()))",
+        "'log' + 'x' * len(os.listdir())",
+    ],
+)
+def test_a_new_file_at_each_boot_is_logging(lean_board, tmp_path, name):
+    main = f"""
+        os.chdir("/sd")
+        log = open({name}, "w")
+        while True:
+            print(1, file=log)
+            log.flush()
+            time.sleep(1)
+    """
+    assert lean_board.sweep(project(tmp_path, main), seconds=1.5).rows_lost == 1
+
+
+def test_a_slow_start_is_given_its_time(lean_board, tmp_path):
+    main = """
+        for path in ["/sd/steps"] * 3 + ["/sd/log"] * 99:
+            with open(path, "a") as file:
+                file.write("1\\n")
+            time.sleep(1)
+    """
+    assert lean_board.sweep(project(tmp_path, main), seconds=8, only=20)
+
+
 def test_damage_to_the_card_is_caught(lean_board, tmp_path):
     main = """
         open("/sd/log", "w").close()

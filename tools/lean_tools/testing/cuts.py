@@ -38,10 +38,6 @@ def write_times(history: History) -> list[float]:
     return [note.fields[0] / 1e6 for note in history.notes if note.kind == "stored"]
 
 
-def has_logged(history: History) -> bool:
-    return any(note.kind in ("stored", "rows") for note in history.notes)
-
-
 def count(recording: History) -> int:
     return len(write_times(recording)) + 1
 

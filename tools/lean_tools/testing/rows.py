@@ -11,7 +11,7 @@ from .boots import Note
 _MOVES = ("removed", "renamed")
 
 
-def _normal(path: str) -> str:
+def normal(path: str) -> str:
     return "/" + posixpath.normpath(path).lstrip("/")
 
 
@@ -31,7 +31,7 @@ class Ledger:
     def enter(self, note: Note) -> None:
         if note.kind not in ("rows", "emptied", *_MOVES):
             return
-        path = _normal(note.fields[0])
+        path = normal(note.fields[0])
         ends = self.ends.pop(path, [])
         if note.kind == "rows":
             new = note.fields[1]
@@ -40,14 +40,14 @@ class Ledger:
             ends += new
             self.ends[path] = ends
         elif note.kind == "renamed":
-            self.ends.pop(_normal(note.fields[1]), None)
+            self.ends.pop(normal(note.fields[1]), None)
         elif note.kind == "emptied" and ends:
             self.rewritten.add(path)
 
     def put_away(self, next_boot: Iterable[Note]) -> set[str]:
         """The files that the next boot renamed, or removed to make room, rather than lost."""
         newest = next(reversed(self.ends), None)
-        moves = [(n.kind, _normal(n.fields[0])) for n in next_boot if n.kind in _MOVES]
+        moves = [(n.kind, normal(n.fields[0])) for n in next_boot if n.kind in _MOVES]
         return {path for kind, path in moves if kind == "renamed" or path != newest}
 
 

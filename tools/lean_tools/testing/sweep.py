@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from . import boots, cuts, rows
+from . import boots, cuts, logs, rows
 from .images import Snapshot
 from .outcomes import CutFailure, Run, ScriptError
 from .program import Program
@@ -58,13 +58,14 @@ class Sweeper:
             ending = boots.Ending(seconds=seconds, timeout=timeout, grace_seconds=0)
             copy = self._set_up(Path(scratch), *self._start)
             self._recording = recording = boots.run(program, copy, ending, recording=True)
-        if not any(note.kind == "rows" or "card" in note.fields for note in recording.notes):
+        if not logs.wrote_to_card(recording):
             raise ScriptError(
                 f"{program.path} wrote nothing to the card in {recording.seconds:.0f} s. Check "
                 "that it mounts the card and finds its sensors, or give it more seconds."
                 + _tail("It printed", recording.output + recording.errors)
             )
         self._next_boot = cuts.next_boot(recording, seconds, timeout)
+        self._logs = logs.Logs(recording)
         self.count = cuts.count(recording)
 
     def _set_up(self, folder: Path, card: Snapshot, flash: Snapshot) -> boots.Bench:
@@ -79,6 +80,7 @@ class Sweeper:
         try:
             at_cut = rows.contents(bench.image, cut.ledger.ends)
             history = boots.run(self._program, bench, self._next_boot, recording=True)
+            silence = self._silence(cut, history, folder)
         except ScriptError as fault:
             lines = str(fault).splitlines()[-4 * _LINES_SHOWN :]
             return Trial(cut, bench, at_cut, None, "\n  ".join(("The next boot failed:", *lines)))
@@ -86,13 +88,18 @@ class Sweeper:
             if fault.errno != errno.EIO:
                 raise
             return Trial(cut, bench, at_cut, None, f"The card cannot be read: {fault}")
-        if self._recording.cut and not cuts.has_logged(history):
-            silent = (
-                f"The next boot wrote nothing in {history.seconds:.0f} s. "
-                "If the program logs less often than that, give it more seconds."
-            )
-            return Trial(cut, bench, at_cut, history, silent)
-        return Trial(cut, bench, at_cut, history)
+        return Trial(cut, bench, at_cut, history, silence)
+
+    def _silence(self, cut: cuts.Cut, boot: boots.History, folder: Path) -> str:
+        """What is wrong, if the program runs for ever and this boot did not go back to logging."""
+        if not self._recording.cut or self._logs.resumed(boot):
+            return ""
+        if boot.cut and boot.seconds < self._recording.seconds:
+            # Its other writes passed for rounds of logging, so it was stopped early.
+            bench = replace(self._set_up(folder / "whole", cut.card, cut.flash), clock=cut.clock)
+            ending = replace(self._next_boot, round_pause=None, round_file=None)
+            boot = boots.run(self._program, bench, ending, recording=True)
+        return "" if self._logs.resumed(boot) else self._logs.complaint(boot)
 
     def trials(self, only: int | None) -> Generator[Trial, None, None]:
         """In order, while the next few boot in the background."""

@@ -71,6 +71,7 @@ class _File(io.IOBase):
             first = part[0] if len(part) == 2 else 0
             raw = raw[first : first + part[-1]]
         _carried["has_logged"] = True
+        plan.note("wrote", self._path, elapsed_us())
         ends = self._row_ends(raw, self._file.tell() - len(raw))
         if ends:
             plan.note("rows", self._path, ends)
