@@ -105,6 +105,23 @@ def test_the_rows_that_a_cut_can_lose(lean_board, tmp_path, mode, every, lost):
     assert (result.rows_lost, result.worst_file) == (lost, "/log")
 
 
+@pytest.mark.parametrize(
+    ("old", "lost"), [("''", 3), ("open('log').read() if os.listdir() else ''", 1)]
+)
+def test_rows_that_only_look_like_the_old_ones_are_lost(lean_board, tmp_path, old, lost):
+    main = f"""
+        os.chdir("/sd")
+        old = {old}
+        log = open("log", "w")
+        log.write(old)
+        while True:
+            log.write("1\\n")
+            log.flush()
+            time.sleep(1)
+    """
+    assert lean_board.sweep(project(tmp_path, main), seconds=2.5).rows_lost == lost
+
+
 def test_a_logger_that_never_sleeps_and_its_header(lean_board, tmp_path):
     main = """
         log = open("/sd/log", "a")

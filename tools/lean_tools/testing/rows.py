@@ -50,6 +50,20 @@ class Ledger:
         moves = [(n.kind, normal(n.fields[0])) for n in next_boot if n.kind in _MOVES]
         return {path for kind, path in moves if kind == "renamed" or path != newest}
 
+    def erased(self, next_boot: Iterable[Note]) -> set[str]:
+        """The files that the next boot wiped before it had read any log to restore them from.
+
+        What they hold afterwards is new, however like the old rows it looks.
+        """
+        logs = self.ends.keys() - self.rewritten
+        wiped = set()
+        for note in next_boot:
+            if note.kind in ("read", "renamed") and normal(note.fields[0]) in logs:
+                break
+            if note.kind in ("emptied", "removed"):
+                wiped.add(normal(note.fields[0]))
+        return wiped
+
 
 def contents(image: Path, paths: Iterable[str]) -> dict[str, bytes]:
     """A file that is missing is empty, as are all of them on a card not yet formatted."""
@@ -70,10 +84,11 @@ def lost(
 ) -> dict[str, int]:
     """For each file: the rows that had not reached the card, and those that the boot erased."""
     excused = ledger.rewritten | ledger.put_away(next_boot)
+    erased = ledger.erased(next_boot)
     counts = {}
     for path, ends in ledger.ends.items():
         kept = at_cut[path]
-        if path not in excused and not after_boot[path].startswith(kept):
-            kept = posixpath.commonprefix((kept, after_boot[path]))
+        if path not in excused:
+            kept = b"" if path in erased else posixpath.commonprefix((kept, after_boot[path]))
         counts[path] = sum(end > len(kept) for end in ends)
     return counts

@@ -102,10 +102,14 @@ def _watch_files() -> None:
     class LeanVfs(lean_mpy.LeanVfs):
         def open(self, path: "Any", mode: str = "r", *more: "Any", **options: "Any") -> "Any":
             file = super().open(path, mode, *more, **options)
-            if ("r" in mode and "+" not in mode) or not isinstance(path, str):
+            if not isinstance(path, str):
                 return file
             if "w" in mode:
                 plan.note("emptied", whole(self, path))
+            elif "r" in mode or "+" in mode:
+                plan.note("read", whole(self, path))
+            if "r" in mode and "+" not in mode:
+                return file
             return _File(file, whole(self, path), "b" in mode)
 
         def remove(self, path: "Any") -> None:
