@@ -159,6 +159,20 @@ def test_errors_say_what_to_do(lean_board, tmp_path, main, words):
         lean_board.run(project(tmp_path, main, mount=False))
 
 
+def test_a_missing_sensor_is_not_blamed_on_the_card(lean_board, tmp_path):
+    with pytest.raises(ScriptError, match=r"(?s)board.i2c\[0x68\].*prepare.*--check") as failure:
+        lean_board.run(project(tmp_path, "machine.I2C(0).readfrom(0x68, 1)"))
+    assert "mount" not in str(failure.value)
+
+
+@pytest.mark.parametrize("entry", ["", "main.py"])
+def test_sd_pins_is_there_unless_the_project_has_its_own(lean_board, tmp_path, entry):
+    main = "import sd_pins; print(sd_pins.open_card().sectors)"
+    assert lean_board.run(project(tmp_path, main, mount=False) / entry).output == "131072\n"
+    folder = project(tmp_path, "import sd_pins", mount=False, lib__sd_pins="print('own')")
+    assert lean_board.run(folder / entry).output == "own\n"
+
+
 def test_the_wrong_folder_or_option_is_named(lean_board, tmp_path):
     with pytest.raises(ScriptError, match="has no main.py"):
         lean_board.run(tmp_path)

@@ -4,11 +4,13 @@ import re
 
 _OUR_FRAME = re.compile(r'  File "[^"]*lean_tools/sim/board/[^"]*", line .*\n')
 _OUR_PACKAGE = "lean_tools.sim.board.firmware."
+_PREPARE = "For leanfs simulate, do that in `def prepare(board)`, in the file that --check names."
 _ADVICE = (
     (
         r"ImportError: no module named '(\w+)",
         "Put {0}.py in the program's folder or its lib/. If it is part of the firmware, or drives "
-        'hardware that is not simulated, supply a stand-in: board.modules["{0}"] = "its source".',
+        'hardware that is not simulated, supply a stand-in: board.modules["{0}"] = "its source". '
+        + _PREPARE,
     ),
     (
         r"(?:module '\w+' has no attribute '|can't import name )(\w+)",
@@ -24,8 +26,9 @@ _ADVICE = (
         "The card did not answer. If the test gives SimulatedBoard a `cs`, make it the program's "
         "chip select or leave it out.",
     ),
+    (r"no I2C device at", _PREPARE),
     (
-        r"OSError: \[Errno 19\] ENODEV",
+        r"OSError: \[Errno 19\] ENODEV$",
         "Unless it was made blank, the simulated card holds LEAN: mount it with "
         'os.mount(LeanVfs(sd), "/sd").',
     ),

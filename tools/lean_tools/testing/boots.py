@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import tempfile
 import time
@@ -9,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..deployment import sources
 from ..emulation import interpreter
 from ..sim import Faults, Timing
 from ..sim.board import NOTE_MARK
@@ -106,6 +108,10 @@ def _make_plan(program: Program, bench: Bench, ending: Ending, scratch: Path) ->
         if not name.isidentifier():
             raise ValueError(f"modules[{name!r}]: the key is a module's name, such as 'dht'")
         (stand_ins / f"{name}.py").write_bytes(source.let_time_pass(code.encode()))
+    # Deploying puts this on the board, so a project may have none. Its own comes first in the path.
+    defaults = scratch / "defaults"
+    defaults.mkdir()
+    shutil.copy(sources.BOARDS / "pico" / "sd_pins.py", defaults)
     script = None
     if program.code is not None:
         (scratch / "script").write_bytes(program.code)
@@ -116,7 +122,7 @@ def _make_plan(program: Program, bench: Bench, ending: Ending, scratch: Path) ->
         "cs": bench.cs,
         "script": script,
         "flash": bench.flash and str(bench.flash),
-        "library": interpreter.search_path(program.library),
+        "library": [*interpreter.search_path(program.library), str(defaults)],
         "stand_ins": str(stand_ins),
         "cue": ending.cue,
         "deadline_us": _microseconds(ending.seconds),
