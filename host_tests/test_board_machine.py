@@ -235,11 +235,12 @@ def test_threads_share_the_clock_and_locks(play):
         "while queue: print(queue.pop())",
         "n = len(queue)\n    if n: print(queue.pop())",
         "if queue: print(queue.pop())\n    led.toggle()",
+        "if queue: print(queue.pop())\n    gc.collect()",
         "s = machine.disable_irq(); x = queue[:]; queue.clear(); machine.enable_irq(s)\n"
         "    if x: print(*x)",
         "with lock:\n        while queue: print(queue.pop())",
     ],
-    ids=["drain", "count", "toggle", "masked", "locked"],
+    ids=["drain", "count", "toggle", "collect", "masked", "locked"],
 )
 @pytest.mark.parametrize(
     "source",
@@ -251,7 +252,7 @@ def test_threads_share_the_clock_and_locks(play):
 )
 def test_a_loop_that_only_computes_lets_others_work(play, source, body):
     code = f"""
-import _thread
+import _thread, gc
 queue, lock, led = [], _thread.allocate_lock(), machine.Pin(25, machine.Pin.OUT)
 def sample():
     while True:

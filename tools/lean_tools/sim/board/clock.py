@@ -233,6 +233,12 @@ def turn() -> bool:
     return True
 
 
+def fill_step() -> None:
+    """The program has done a step's worth of work: its next turn pays for that."""
+    me = cpu.running
+    me.turns += _TURNS_IN_A_STEP - 1 - me.turns % _TURNS_IN_A_STEP
+
+
 def idle_turn() -> bool:
     """In place of `turn`, for a loop that can only be waiting."""
     poll()

@@ -8,7 +8,7 @@ import sys
 
 from .. import plan
 from ..tasks import adapt_asyncio
-from . import machine, micropython, os, select, socket, thread, time, vfs
+from . import gc, machine, micropython, os, select, socket, thread, time, vfs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ def install() -> None:
     modules["time"] = modules["utime"] = time
     modules["os"] = modules["uos"] = os
     modules["vfs"] = vfs
+    modules["gc"] = gc
     modules["micropython"] = micropython
     modules["_thread"] = thread
     if plan.flash or plan.uart:  # Otherwise a script may be waiting for the host's own streams.

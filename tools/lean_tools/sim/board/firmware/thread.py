@@ -1,4 +1,4 @@
-"""`_thread`. Threads take turns, changing over when one sleeps, polls, loops or waits for a lock."""
+"""`_thread`. Threads take turns, changing when one sleeps, polls, loops or waits for a lock."""
 
 import _thread as _real
 from _thread import exit, get_ident  # noqa: F401
