@@ -77,6 +77,10 @@ def test_any_one_page(name):
     assert page_faults(cases + sample(page_cases(sorted(others)), 2, 1), **shape) == []
 
 
+def test_ones_in_the_far_half_of_a_large_superblock():
+    assert page_faults([(False, 3, "ones", False)], **SHAPES["32768"]) == []
+
+
 def test_the_page_sweep_fails_if_ownerless_data_is_not_saved(monkeypatch):
     monkeypatch.setattr("lean_mpy.fsck.space.with_data", lambda *_: ())
     faults = page_faults([(False, page, "zeros", False) for page in landmarks()])

@@ -38,10 +38,11 @@ def check_state(tree: "Tree", recovery: "Recovery") -> None:
     copy = volume.superblock
     here, twin = copy.offset >> copy.shift, copy.twin()
     other = read_superblock(volume.disk, twin << copy.shift)
+    alike = other is not None and other.head == copy.head
+    if alike and not _same_reserve(volume, here, twin):
+        alike = recovery.twins = False
     # A commit that holds both copies will write both.
-    if (not other or other.head != copy.head) and volume.blocks.sector(
-        twin
-    ) not in volume.cache.pending:
+    if not alike and volume.blocks.sector(twin) not in volume.cache.pending:
         note("superblock", twin, b"", "this copy of the superblock is damaged or differs")
     if copy.state & ERROR:
         note("state", here, b"", "the volume is marked as having errors")
@@ -53,6 +54,15 @@ def check_state(tree: "Tree", recovery: "Recovery") -> None:
         note("journal inode", copy.journal, b"", "the journal's inode is destroyed")
         _spend_slots(tree)
         copy.journal = 0
+
+
+def _same_reserve(volume: "LeanVolume", here: int, twin: int) -> bool:
+    """After a large superblock's first sector. Its checksum cannot tell zeros from ones there."""
+    blocks, size = volume.blocks, volume.blocks.sector_size
+    for offset in range(size, blocks.size, size):
+        if blocks.fetch(here, offset, size) != blocks.fetch(twin, offset, size):
+            return False
+    return True
 
 
 def _spend_slots(tree: "Tree") -> None:
