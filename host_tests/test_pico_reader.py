@@ -88,6 +88,41 @@ def test_an_abandoned_board_goes_back_to_logging(flash, monkeypatch):
     )
 
 
+WATCHED = """
+import machine, os, time, sd_pins, lean_mpy
+os.mount(lean_mpy.LeanVfs(sd_pins.open_card()), "/sd")
+def log(watchdog):
+    while True:
+        with open("/sd/logs/a.csv", "a") as file:
+            file.write("%d,1\\n" % (machine.mem32[0x40058000] >> 30 & 1))
+        for _ in range(5):
+            watchdog.feed()
+            time.sleep_ms(100)
+log(machine.WDT(timeout=1500))
+"""
+
+
+def test_a_watchdog_is_paused_until_the_program_starts_it_again(flash):
+    (flash / "main.py").write_text(WATCHED)
+    data = random.Random(1).randbytes(250_000)
+    Path("files/logs").mkdir(parents=True)
+    Path("files/data.bin").write_bytes(data)
+    leanfs("mkfs", "card.img", "--size", "1M", "--from", "files")
+    with emulated_pico(Path("card.img").resolve(), flash) as port:
+        timed(leanfs, "ls", f"board:{port}")  # The emulator's start-up leaves main.py stopped.
+        rows_after(count_rows())
+        with opened(f"board:{port}", None) as fs:
+            time.sleep(10)
+            assert fs.open("/data.bin", "rb").read() == data
+            rows = count_rows()
+        rows_after(rows)
+        time.sleep(2)
+        assert "awake" in deploy.mpremote(
+            port, "exec", "import time; time.sleep(3); print('awake')"
+        )
+    assert set(leanfs("cat", "card.img", "/logs/a.csv").split()) == {"1,1"}  # It was enabled.
+
+
 def test_get_beats_mpremote_cp(flash, capsys):
     chance = random.Random(1)
     rows = (f"2026-01-01 00:00:{i % 60:02},{chance.uniform(15, 25):.1f}\n" for i in range(10_000))

@@ -12,7 +12,7 @@ from types import SimpleNamespace
 import pytest
 
 from lean_ports.image import ImageDevice
-from lean_tools.host.board import link, repl, server
+from lean_tools.host.board import link, repl, server, watchdog
 from lean_tools.host.volumes import open_device, opened
 from lean_tools.problems import Problem
 from support.command import LEANFS, leanfs, report, sound
@@ -143,6 +143,75 @@ def test_a_board_waits_for_an_idle_host_but_not_for_a_lost_one(card, impatient):
         board.to_board = lambda data: board.unplug() or data[:5]  # In the middle of a request.
         logs_again(board, 1)
         with pytest.raises(OSError, match="lost the board"):
+            device.readblocks(0, bytearray(512))
+
+
+# As an ESP32's: it cannot be stopped, and each new WDT sets its timeout.
+MACHINE = """
+import _thread, os, time
+class WDT:
+    limit = 0
+    def __init__(self, timeout):
+        with open("timeouts", "a") as file:
+            file.write("%d " % timeout)
+        self.feed()
+        started, WDT.limit = WDT.limit, timeout
+        if not started:
+            _thread.start_new_thread(watch, ())
+    def feed(self):
+        WDT.fed = time.ticks_ms()
+def watch():
+    while time.ticks_diff(time.ticks_ms(), WDT.fed) < WDT.limit:
+        time.sleep_ms(50)
+    os.system("rm -f running; kill -KILL $PPID")
+"""
+WATCHED = """
+import sys, time, esp32_machine
+sys.modules["machine"] = esp32_machine
+def log(feed):
+    while True:
+        feed()
+        print("sampled")
+        time.sleep(0.05)
+"""
+
+
+def watched_board(card, ending):
+    board = PtyBoard("flash", card, WATCHED + ending)
+    (board.flash / "esp32_machine.py").write_text(MACHINE)
+    (board.flash / "app.py").write_text("from machine import WDT\ndog = WDT(timeout=2000)")
+    return board
+
+
+@pytest.mark.parametrize(
+    "ending",
+    ["dog = esp32_machine.WDT(timeout=2000); log(dog.feed)", "import app; log(app.dog.feed)"],
+)
+def test_a_watchdog_is_slowed_and_fed_while_the_host_idles(card, ending, monkeypatch):
+    for name in ("HOLD", "SLOW"):
+        monkeypatch.setattr(watchdog, name, getattr(watchdog, name).replace("600000", "3000"))
+    with watched_board(card, ending) as board:
+        with opened(board.name, None) as fs:
+            time.sleep(4)
+            assert fs.open("/data.bin", "rb").read() == DATA and board.boots == 1
+        logs_again(board, 1)
+    assert (board.flash / "timeouts").read_text() == "2000 3000 3000 2000 "
+
+
+def test_no_watchdog_is_started_for_a_program_that_has_none(card):
+    with watched_board(card, "log(lambda: None)") as board:
+        leanfs("ls", board.name)
+    assert not (board.flash / "timeouts").exists()
+
+
+def test_a_watchdog_that_cannot_be_found_is_named(card, monkeypatch):
+    monkeypatch.setattr(link, "_SILENCE_SECONDS", 0.5)
+    with (
+        watched_board(card, "log(esp32_machine.WDT(timeout=3000).feed)") as board,
+        open_device(board.name) as device,
+    ):
+        logs_again(board, 1)
+        with pytest.raises(OSError, match="lost the board.*watchdog, keep it in a global"):
             device.readblocks(0, bytearray(512))
 
 

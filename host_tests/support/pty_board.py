@@ -36,7 +36,7 @@ BOOT = """
 import os
 try:
     open("running", "w").close()
-    import main
+    exec(open("main.py").read())  # Its globals are the REPL's, as on firmware.
 finally:
     os.remove("running")
 """

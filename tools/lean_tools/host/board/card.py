@@ -7,7 +7,7 @@ import inspect
 from ...problems import Problem
 from ...terminal import complain
 from ..devices.base import Device
-from . import server
+from . import server, watchdog
 from .link import BROKEN, Link
 from .repl import RemoteError, Repl, find_port
 
@@ -46,14 +46,15 @@ class BoardCard(Device):
                 complain(f"{path} {warning}")
             sectors, sector_size = self._open_card()
             self._repl.run(_server_program())
-            self._repl.start("server.run()", server.WORKING)
-            self._link = Link(self._repl.port, sector_size)
+            feed = f"{watchdog.SLOW}.feed" if self._repl.watchdog == watchdog.SLOWED else ""
+            self._repl.start(f"server.run({feed})", server.WORKING)
+            self._link = Link(self._repl.port, sector_size, self._repl.suspicion)
         except BaseException as fault:
             self.close(cable_gone=isinstance(fault, OSError))
             if isinstance(fault, RemoteError):
                 raise Problem(f"the board cannot serve its card: {fault}") from None
             if isinstance(fault, OSError):
-                raise Problem(f"lost the board: {BROKEN}") from None
+                raise Problem(f"lost the board: {BROKEN}{self._repl.suspicion}") from None
             raise
         super().__init__(path, writable, sectors * sector_size, sector_size)
 

@@ -43,8 +43,9 @@ def _frame(body: bytes) -> bytes:
 class Link:
     """Once lost, it stays lost: the board may have restarted and written to the card meanwhile."""
 
-    def __init__(self, port: serial.Serial, sector_size: int) -> None:
+    def __init__(self, port: serial.Serial, sector_size: int, suspicion: str) -> None:
         self.lost = ""  # Why.
+        self._suspicion = suspicion
         self._port = port
         self._sector_size = sector_size
         self._burst = server.MAX_DATA
@@ -67,7 +68,7 @@ class Link:
                 except ConnectionError as fault:
                     self.lost = str(fault)
             # Not EIO, which would pass for one bad sector.
-            raise OSError(errno.ENODEV, f"lost the board: {self.lost}")
+            raise OSError(errno.ENODEV, f"lost the board: {self.lost}{self._suspicion}")
 
     def _beat(self) -> None:
         """Tell the board that we are still here, while a question or a mount waits."""

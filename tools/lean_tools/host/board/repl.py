@@ -12,6 +12,7 @@ from serial import Serial
 from serial.tools import list_ports
 
 from ...problems import Problem
+from . import watchdog
 
 _POLL_SECONDS = 0.05
 _WRITE_SECONDS = 60
@@ -40,8 +41,11 @@ class RemoteError(Problem):
     """An exception on the board. The message is the last line of its traceback."""
 
 
-def find_port(wanted: str) -> str:
-    """`wanted` is as for `mpremote connect`, but "auto" never guesses among several."""
+def find_port(wanted: str, prefix: str = "board:") -> str:
+    """`wanted` is as for `mpremote connect`, but "auto" never guesses among several.
+
+    `prefix` is what the user types before a port's name.
+    """
     if wanted not in ("", "auto") and not wanted.startswith("id:"):
         return wanted.removeprefix("port:")
     ports = [port for port in sorted(list_ports.comports()) if port.vid is not None]
@@ -49,10 +53,10 @@ def find_port(wanted: str) -> str:
         ports = [port for port in ports if port.serial_number == wanted.removeprefix("id:")]
     if not ports:
         raise Problem(
-            "no board found: plug it in with a cable that carries data, or say board:PORT"
+            f"no board found: plug it in with a cable that carries data, or say {prefix}PORT"
         )
     if len(ports) > 1:
-        choices = " or ".join(f"board:{port.device}" for port in ports)
+        choices = " or ".join(prefix + port.device for port in ports)
         raise Problem(f"several boards are connected: say {choices}")
     return ports[0].device
 
@@ -67,24 +71,36 @@ def _why_not(port: str) -> str:
     return "it is not a serial port, or another program has it open; close Thonny or mpremote"
 
 
+def cannot_open(port: str) -> Problem:
+    return Problem(f"cannot open {port}: {_why_not(port)}")
+
+
 class Repl:
     def __init__(self, port: str) -> None:
         self.name = port
         try:
             self._transport = SerialTransport(port)
         except (TransportError, ValueError):
-            raise Problem(f"cannot open {port}: {_why_not(port)}") from None
+            raise cannot_open(port) from None
         self.port = cast(Serial, self._transport.serial)
         self.port.write_timeout = _WRITE_SECONDS
         self.needs_restart = False
+        self.watchdog = ""  # What was done about it, if anything.
+
+    @property
+    def suspicion(self) -> str:
+        """To end a message with: a watchdog that we did not find looks like a pulled cable."""
+        return "" if self.watchdog else f"; {watchdog.ADVICE}"
 
     def take_over(self) -> list[str]:
         """Stop the board's program and let go of its card. Returns any warnings."""
         self._enter(soft_reset=False)
+        self._hold_watchdog()
         *warnings, platform = self.run(_UNMOUNT).splitlines()
         if platform not in _UNIX_PORT:
             # This stops timers and threads, and frees the heap. boot.py runs, but main.py does not.
             self._enter(soft_reset=True)
+            self._hold_watchdog()  # boot.py may have started it again.
             warnings += self.run(_UNMOUNT).splitlines()[:-1]
         return warnings
 
@@ -99,6 +115,15 @@ class Repl:
             soft_reset = False  # It may be boot.py that never ends.
         self.needs_restart = False
         raise Problem(f"MicroPython does not answer on {self.name}: reset the board, and try again")
+
+    def _hold_watchdog(self) -> None:
+        printed = self.run(watchdog.HOLD + "print(held)").split()
+        for outcome in (watchdog.PAUSED, watchdog.SLOWED):
+            if outcome in printed:  # A timer of the program's may be printing too.
+                self.watchdog = outcome
+
+    def _silence(self) -> Problem:
+        return Problem(f"{self.name} has stopped answering: reset the board{self.suspicion}")
 
     def _send(self, code: str) -> None:
         self.port.timeout = _RESTART_SECONDS  # Here mpremote takes a short read for a refusal.
@@ -115,7 +140,7 @@ class Repl:
         try:
             printed, traceback = self._transport.follow(_RUN_SECONDS)
         except TransportError:
-            raise Problem(f"{self.name} has stopped answering: reset the board") from None
+            raise self._silence() from None
         if traceback.strip():
             raise RemoteError(traceback.decode(errors="replace").strip().splitlines()[-1])
         return printed.decode(errors="replace").strip()
@@ -124,7 +149,7 @@ class Repl:
         """Run code, and leave the line to it once it has greeted us."""
         self._send(code)
         if not self._await(greeting, _RESTART_SECONDS):
-            raise Problem(f"{self.name} has stopped answering: reset the board")
+            raise self._silence()
 
     def restart(self) -> bool:
         """Whatever state we left it in, boot it as usual. Returns whether it said that it would."""

@@ -50,9 +50,12 @@ class Server:
         self.poller: Any = select.poll()
         self.poller.register(self.source, select.POLLIN)
 
-    def run(self) -> None:
+    def run(self, feed: "Any" = None) -> None:
+        """`feed` is a watchdog's. An idle host still sends a PING every second."""
         sys.stdout.buffer.write(WORKING)
         while (length := self.receive()) >= 0:
+            if feed:
+                feed()
             if length:
                 self.answer(length)
         # The host has gone, so nobody else will restart the logger. The unix port has no reset.
