@@ -141,6 +141,22 @@ def test_a_refusal_changes_nothing(board, args, words, connect):
     assert copied == {}
 
 
+@pytest.mark.parametrize("command", [boards.deploy, boards.selftest])
+def test_a_port_that_is_not_there(command, tmp_path):
+    with pytest.raises(Problem, match="cannot open .*missing: there is no such port"):
+        run(command, "--port", tmp_path / "missing")
+
+
+def test_no_board_is_connected(monkeypatch):
+    def fail(*_):
+        raise Problem("mpremote: no device found")
+
+    monkeypatch.setattr(deploy, "_run_module", fail)
+    monkeypatch.setattr("serial.tools.list_ports.comports", list)
+    with pytest.raises(Problem, match="no board found: .* say --port PORT"):
+        run(boards.selftest)
+
+
 def test_old_firmware_cannot_import_the_ports():
     code = """
 import sys

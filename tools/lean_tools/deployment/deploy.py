@@ -10,11 +10,15 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..host.board import watchdog
 from ..problems import Problem, missing_extra
 from . import catalogue
 from .bundle import architecture_of, write_bundle
 
 OLDEST_FIRMWARE = (1, 22)
+
+# mpremote says these whatever the cause.
+_NOT_OPENED = ("mpremote: failed to access", "mpremote: no device")
 
 # It must run on firmware too old for the rest.
 _ASK = """
@@ -91,7 +95,16 @@ def _run_module(module: str, *args: str | Path) -> str:
 
 
 def mpremote(port: str, *args: str | Path) -> str:
-    return _run_module("mpremote", "connect", port, *args)
+    # mpremote would begin with the soft reset, which hides a watchdog. boot.py may start one too.
+    hold = ("exec", watchdog.HOLD, "+")
+    try:
+        return _run_module("mpremote", "connect", port, "resume", *hold, "soft-reset", *hold, *args)
+    except Problem as fault:
+        if not str(fault).startswith(_NOT_OPENED):
+            raise
+    from ..host.board import repl  # It needs the extra, which is now known to be there.
+
+    raise repl.cannot_open(repl.find_port(port, "--port "))
 
 
 def ask(port: str) -> Board:
