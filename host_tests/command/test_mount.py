@@ -110,7 +110,8 @@ def test_what_cannot_be_written_is_mounted_read_only(tree):
     leanfs("mkfs", "c.img", "--size", "1M", "--from", "tree")
     Path("c.gz").write_bytes(gzip.compress(Path("c.img").read_bytes()))
     with mounted("c.gz") as said:
-        assert "c.gz is mounted read-only on mnt" in said
+        assert said.startswith("c.gz is mounted read-only on mnt, because it is compressed")
+        assert "unpack" not in said
         shell("diff -r tree mnt; ! touch mnt/x")
 
 

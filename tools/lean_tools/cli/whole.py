@@ -12,7 +12,7 @@ from ..host.devices import Device, ReadOnly
 from ..host.drives import drives
 from ..host.volumes import cut_short, detect, format_of, open_device, opened
 from ..problems import Problem, missing_extra
-from ..terminal import complain, human, note, progress_bar
+from ..terminal import human, note, progress_bar
 from .common import as_json, command, dump, say, size_option
 
 _FSCK_CLEAN, _FSCK_REPAIRED, _FSCK_UNREPAIRED = 0, 1, 4
@@ -79,15 +79,16 @@ def mount(image: str, partition: int | None, directory: str, read_only: bool) ->
         raise missing_extra("mounting", "fuse") from None
     except OSError:
         raise Problem("mounting needs libfuse: `sudo apt install fuse3`, or macFUSE") from None
+    why = ""
     with ExitStack() as stack:
         try:
             fs = stack.enter_context(opened(image, partition, not read_only))
         except ReadOnly as reason:
-            complain(str(reason))
+            why = f", because it is {reason.state}"
             fs = stack.enter_context(opened(image, partition))
         read_only = volumes.is_readonly(fs)
         how = " read-only" if read_only else ""
-        ready = f"{image} is mounted{how} on {directory}. Press Ctrl-C here to unmount it."
+        ready = f"{image} is mounted{how} on {directory}{why}. Press Ctrl-C here to unmount it."
         serve(fs, volumes.device_of(fs), directory, read_only, lambda: note(ready))
 
 

@@ -167,9 +167,8 @@ def detect(device: Device, partition: int | None, readonly: bool) -> Any:
                 raise _no_volume(device, wrapper) from None
             raise
     if device.writable:
-        raise ReadOnly(
-            f"{cut_short(device)}, so it is read-only: `leanfs get` copies what is whole"
-        )
+        state = f"cut short by {human(device.missing)}"
+        raise ReadOnly(device.path, state, "`leanfs get` copies what is whole")
     return fs
 
 

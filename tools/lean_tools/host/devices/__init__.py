@@ -74,5 +74,5 @@ def _image(path: str, writable: bool, create: bool) -> Device:
         return ImageFile(path, file, writable)
     with file:
         if writable:
-            raise ReadOnly(f"{path} is compressed with {kind}, so it is read-only: unpack it first")
+            raise ReadOnly(path, f"compressed with {kind}", "unpack it first")
         return compressed.unpack(path, file, kind)

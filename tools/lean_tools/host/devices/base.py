@@ -15,6 +15,10 @@ _Self = TypeVar("_Self", bound="Device")
 class ReadOnly(Problem):
     """What was asked for cannot be written, though it can be read."""
 
+    def __init__(self, path: str, state: str, advice: str) -> None:
+        super().__init__(f"{path} is {state}, so it is read-only: {advice}")
+        self.state = state
+
 
 class CutOff(OSError):
     """A read past the real end of an image that was cut short."""

@@ -81,7 +81,7 @@ def _explained(path: str, fault: OSError) -> Exception:
         group = ", or join the group that owns it (often `disk`)" if sys.platform == "linux" else ""
         return Problem(f"{path}: permission denied; run leanfs with sudo{group}")
     if fault.errno == errno.EROFS:
-        return ReadOnly(f"{path} is write-protected: check the lock switch on the card's adapter")
+        return ReadOnly(path, "write-protected", "check the lock switch on the card's adapter")
     advice = {
         errno.EBUSY: "is in use by the system or another program: unmount it first",
         errno.ENOTTY: "is not a disk: `leanfs devices` lists the cards",
