@@ -142,3 +142,22 @@ def test_logical_partitions(tree):
     assert leanfs("cat", "c.img", "/twin") == "3,4\n" and "clean" in leanfs("fsck", "c.img")
     assert report("info", "c.img", "--partition", "5")["format"] == "ext2"
     assert "ext2 in partition 5, LEAN in partition 6" in leanfs("mkfs", "c.img", status=1)
+
+
+@pytest.mark.skipif(not shutil.which("sfdisk"), reason="sfdisk is missing")
+def test_a_logical_partition_is_left_to_a_partition_editor(tree):
+    def sfdisk(script, *options):
+        subprocess.run(["sfdisk", "-q", *options, "c.img"], input=script, text=True, check=True)
+
+    ImageDevice("c.img", 8 << 20).close()
+    sfdisk("label: dos\n,,5\n,,83\n")
+    leanfs("mkfs", "c.img", "--partition", "5", "--from", "tree")
+    before = Path("c.img").read_bytes()
+    assert "partition editor" in leanfs("resize", "c.img", "--size", "16M", status=1)
+    assert Path("c.img").read_bytes() == before
+    os.truncate("c.img", 16 << 20)
+    assert "partition editor" in leanfs("resize", "c.img")
+    for number in "15":
+        sfdisk(",+\n", "-N", number)
+    assert "6.0 MiB -> 14.0 MiB" in leanfs("resize", "c.img")
+    assert "clean" in leanfs("fsck", "c.img") and leanfs("cat", "c.img", "/twin") == "3,4\n"

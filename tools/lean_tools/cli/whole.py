@@ -65,7 +65,12 @@ def resize(image: str, partition: int | None, size: int | None) -> None:
     with open_device(image, writable=True) as device:
         _require_lean(device, partition, "resize2fs")
         before, after = volumes.resize(device, partition, size)
-    say(f"{human(before)} -> {human(after)}" if after > before else "It fills its place already.")
+        if after > before:
+            say(f"{human(before)} -> {human(after)}")
+        elif volumes.is_logical(device, partition):
+            say(f"It fills its partition already; {volumes.LOGICAL_ADVICE}.")
+        else:
+            say("It fills its place already.")
 
 
 @command("mount --read-only /dev/sdb /mnt/card")

@@ -15,6 +15,7 @@ from lean_mpy.lean.whole.identify import BLANK, UNKNOWN, describe
 from lean_mpy.platform.clock import Clock
 from lean_mpy.storage.capacity import check_capacity as check_capacity
 from lean_mpy.storage.disk import Disk
+from lean_mpy.storage.logical import FIRST_LOGICAL
 from lean_mpy.storage.partition import list_partitions, select
 from lean_mpy.vfs.extended import Vfs
 
@@ -25,6 +26,9 @@ from .devices import CutOff, Device, ReadOnly, connect
 
 FORMATS: dict[str, type[Vfs]] = {"lean": LeanVfs, "ext2": Ext2Vfs, "lany": LanyVfs}
 SECTOR_SIZES = (512, 4096, 2048, 1024)  # The likeliest first.
+LOGICAL_ADVICE = (
+    "a logical partition must be enlarged with a partition editor, before `leanfs resize`"
+)
 
 _BUFFER_SIZE = 65536
 _LEAN_BUFFER_SIZE = 2 << 20  # The rest is its index, which keeps large directories quick.
@@ -202,8 +206,19 @@ def resize(device: Device, partition: int | None, size: int | None) -> tuple[int
             raise Problem("a volume can only grow")
         if not growth.is_last(device, partition):
             raise Problem("another partition follows, so a larger image would not help")
+        if size > device.size and is_logical(device, partition):
+            raise Problem(f"nothing was changed: {LOGICAL_ADVICE}")
         device.set_size(size)
     return growth.resize(device, partition)
+
+
+def is_logical(device: Device, partition: int | None) -> bool:
+    """Whether the volume lies in one of an MBR's logical partitions."""
+    start = offset_of(detect(device, partition, readonly=True))
+    return any(
+        isinstance(kind, int) and number >= FIRST_LOGICAL and first * device.sector_size == start
+        for number, kind, first, _ in _table(device)
+    )
 
 
 def volume_of(fs: Vfs) -> Any:
