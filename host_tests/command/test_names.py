@@ -86,6 +86,21 @@ def test_every_command_finds_the_other_normal_form():
     assert f"{folder}/{COMPOSED}" in sound("c.img").files
 
 
+@pytest.mark.parametrize(("old", "new"), [(COMPOSED, DECOMPOSED), (DECOMPOSED, COMPOSED)])
+def test_a_name_that_comes_into_a_directory_meets_its_twin(old, new):
+    card_with("/d/", f"/d/{old}", f"/{new}")
+    assert "exists" in leanfs("ln", "c.img", f"/{new}", "/d", status=1)
+    leanfs("mv", "c.img", f"/{new}", "/d")
+    assert leanfs("ls", "c.img", "/d") == old + "\n"
+    assert leanfs("cat", "c.img", "/d/*") == f"/{new}"
+
+
+def test_twins_that_move_together_stay_two():
+    card_with("/d/", f"/d/{COMPOSED}", f"/{COMPOSED}", f"/{DECOMPOSED}")
+    leanfs("mv", "c.img", "/caf*", "/d")
+    assert leanfs("cat", "c.img", "/d/*") == f"/{DECOMPOSED}/{COMPOSED}"
+
+
 def test_two_names_that_look_alike_stay_two():
     card_with("/" + COMPOSED)
     Path("both").mkdir()

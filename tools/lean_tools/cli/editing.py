@@ -7,7 +7,7 @@ import click
 
 from lean_mpy import flags
 
-from ..host.names import choose, inside, locate, matching, quoted
+from ..host.names import choose, inside, locate, matching, quoted, respelled
 from ..host.trees import CardTree, is_plain_name, join
 from ..host.volumes import opened
 from ..problems import Problem, about
@@ -81,6 +81,10 @@ def mv(image: str, partition: int | None, paths: tuple[bytes, ...]) -> None:
             moves = {there: there[: there.rfind(b"/") + 1] + os.path.basename(dest)}
         else:
             moves = {source: inside(card, there, source) for source in found}
+            taken = set(moves.values())  # Two names that look alike, and move together, stay two.
+            for source, target in moves.items():
+                if (twin := respelled(card, target)) not in taken:
+                    moves[source] = twin
         if len(set(moves.values())) < len(moves):
             raise Problem(f"{os.fsdecode(dest)}: several files would take one name")
         for source, target in moves.items():
@@ -97,7 +101,8 @@ def ln(image: str, partition: int | None, target: bytes, path: bytes, symbolic: 
     with opened(image, partition, writable=True) as fs, about(path + b" -> " + target):
         card = CardTree(fs)
         target = target if symbolic else locate(card, target)
-        (fs.symlink if symbolic else fs.link)(target, inside(card, locate(card, path), target))
+        link = respelled(card, inside(card, locate(card, path), target))
+        (fs.symlink if symbolic else fs.link)(target, link)
 
 
 @command("xattr card.img /log.csv user.unit celsius")

@@ -35,6 +35,17 @@ def normal_forms(name: bytes) -> list[bytes]:
     return [_bytes(unicodedata.normalize(form, _text(name))) for form in ("NFC", "NFD")]
 
 
+def respelled(tree: Tree, path: bytes) -> bytes:
+    """The path with each name in the normal form that is stored. It reads no escapes."""
+    if path.isascii():
+        return path
+    found = b""
+    for name in path.split(b"/"):
+        forms = () if name.isascii() else dict.fromkeys([name, *normal_forms(name)])
+        found += next((form for form in forms if _is_there(tree, found + form, False)), name) + b"/"
+    return found[:-1]
+
+
 def quoted(name: str) -> str:
     """Double each backslash that could be taken for an escape, so that `locate` is never misled."""
     return _LIKE_AN_ESCAPE.sub(r"\\\\", name)
