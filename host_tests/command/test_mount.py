@@ -76,6 +76,26 @@ def test_everyday_programs(kind, tree):
         assert sound("c.img").files["/copy/logs/b.csv"].xattrs == {"user.a": b"1"}
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_name_is_found_in_either_normal_form(order):
+    stored, typed = ["caf\u00e9", "cafe\u0301"][::order]
+    leanfs("mkfs", "c.img", "--size", "1M")
+    with mounted("c.img"):
+        shell(
+            f"""cd mnt; mkdir {stored}; echo 1 > {stored}/{stored}; echo 2 >> {typed}/{typed}
+            ln {typed}/{typed} {typed}/hard; ln -s {typed} {typed}/soft
+            test "$(cat {typed}/soft | xargs)" = "1 2"; test $(readlink {stored}/soft) = {typed}
+            echo 3 > new; mv new {typed}/{typed}; test $(cat {stored}/{stored}) = 3
+            touch {stored}x; cat {typed}x; rm {stored}x; echo 4 > {typed}x; rm {stored}x"""
+        )
+        with open(f"mnt/{typed}/{typed}"), pytest.raises(OSError, match="busy"):
+            os.rename(f"mnt/{typed}/{stored}", f"mnt/{typed}/{typed}")
+        os.rename(f"mnt/{stored}", f"mnt/{typed}")
+    files = sound("c.img").files
+    assert set(files) == {f"/{typed}{rest}" for rest in ("", f"/{stored}", "/hard", "/soft")}
+    assert files[f"/{typed}/{stored}"].data == b"3\n"
+
+
 def test_an_exchange_is_refused_and_loses_nothing():
     def rename(old, new, flags):
         failed = ctypes.CDLL(None, use_errno=True).renameat2(AT_FDCWD, old, AT_FDCWD, new, flags)

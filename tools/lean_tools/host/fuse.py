@@ -6,19 +6,31 @@ import os
 import signal
 import stat
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import mfusepy
 
 from ..problems import Problem, host_errno
 from .devices import Device
-from .trees import is_plain_name
+from .names import respelled
+from .trees import CardTree, is_plain_name, join
 
 _UTIME_NOW = (1 << 30) - 1
 _UTIME_OMIT = (1 << 30) - 2
 _NO_ID = 0xFFFFFFFF
 _RENAME_NOREPLACE = 1
 _STOPPED_BY_SIGNAL = 8  # libfuse's exit status.
+_HIDDEN = ".fuse_hidden"  # What libfuse renames an open file to, in place of removing it.
+_PATH_ARGUMENTS = {"link": (0, 1), "symlink": (1,)}  # For the rest, only the first is a path.
+
+
+@contextmanager
+def _host_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as fault:
+        raise mfusepy.FuseOSError(host_errno(fault.errno or errno.EIO)) from fault
 
 
 class _Translated:
@@ -33,12 +45,18 @@ class _Translated:
             if mfusepy.fuse_get_context()[0] not in (0, self._uid):
                 raise mfusepy.FuseOSError(errno.EACCES)
             raw = [os.fsencode(arg) if isinstance(arg, str) else arg for arg in args]
-            try:
+            for index, arg in enumerate(args):
+                if isinstance(arg, str) and index in _PATH_ARGUMENTS.get(name, (0,)):
+                    raw[index] = self.stored(arg)
+            with _host_errors():
                 return getattr(self._inner, name)(*raw, **options)
-            except OSError as fault:
-                raise mfusepy.FuseOSError(host_errno(fault.errno or errno.EIO)) from fault
 
         return call
+
+    def stored(self, path: str) -> bytes:
+        """In the normal form that the card has."""
+        with _host_errors():
+            return respelled(self._inner, os.fsencode(path))
 
 
 class Mount(mfusepy.Operations):
@@ -47,7 +65,7 @@ class Mount(mfusepy.Operations):
     def __init__(
         self, fs: Any, device: Device, uid: int, gid: int, on_ready: Callable[[], None]
     ) -> None:
-        self.fs: Any = _Translated(fs, uid)
+        self.fs: Any = _Translated(CardTree(fs), uid)
         self.device = device
         self.uid, self.gid = uid, gid
         self.on_ready = on_ready
@@ -148,7 +166,13 @@ class Mount(mfusepy.Operations):
         return self.fs.remove(path) or 0
 
     def rename(self, old: str, new: str) -> int:
-        return self.fs.rename(old, new) or 0
+        source, target = self.fs.stored(old), self.fs.stored(new)
+        if source != os.fsencode(old) and os.path.basename(new).startswith(_HIDDEN):
+            # libfuse takes two spellings for two files, and might be hiding the one that it moves.
+            raise mfusepy.FuseOSError(errno.EBUSY)
+        if source == target:  # The same name, spelled another way.
+            target = join(os.path.dirname(source), os.fsencode(os.path.basename(new)))
+        return self.fs.rename(source, target) or 0
 
     def link(self, target: str, source: str) -> int:
         return self.fs.link(source, target) or 0
@@ -227,6 +251,7 @@ def serve(
             ro=readonly,
             allow_other=uid != os.getuid(),  # `_Translated` turns away all but the owner.
             use_ino=True,
+            entry_timeout=0,  # Or a removed file would linger under its other spelling.
             attr_timeout=0,  # Or one name of a file would not show a change made through another.
         )
     except RuntimeError as fault:
