@@ -109,3 +109,15 @@ def test_a_copy_ends_with_a_summary_and_warns_of_dead_links(tree):
     os.remove("out/logs/a.csv")
     summary = leanfs("get", "c.img", "/logs", "out", "--update")
     assert summary.startswith("Copied 1 file (4 B) in ") and summary.endswith(", 2 unchanged.\n")
+
+
+def test_get_leaves_standard_output_to_cat(tree):
+    leanfs("mkfs", "c.img", "--size", "1M", "--from", "tree")
+    for stream in ("/dev/stdout", "/dev/stderr", "/dev/fd/1"):
+        assert "`leanfs cat`" in leanfs("get", "c.img", "/twin", stream, status=1)
+    assert "`leanfs cat`" in leanfs("get", "c.img", "/twin", "-")
+    assert Path("-").read_text() == "3,4\n"
+    for mode, path, status in (("w", "/twin", 0), ("a", "/logs/a.csv", 1)):
+        with open("out", mode) as out:
+            done = subprocess.run([LEANFS, "get", "c.img", path, "/dev/stdout"], stdout=out)
+        assert (done.returncode, Path("out").read_text()) == (status, "3,4\n")

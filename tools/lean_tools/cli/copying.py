@@ -6,10 +6,14 @@ import time
 import click
 
 from ..host.copier import Copier
-from ..host.trees import CardTree, HostTree, Tree
+from ..host.trees import CardTree, HostTree, Tree, names_a_descriptor
 from ..host.volumes import opened
+from ..problems import Problem
 from ..terminal import complain, human, note, on_terminal, progress_bar
 from .common import PATH, command, say, sources_and_destination
+
+_STANDARD_OUTPUTS = (b"/dev/stdout", b"/dev/stderr")
+_USE_CAT = "`leanfs cat` prints them"
 
 update_option = click.option(
     "-u", "--update", is_flag=True, help="Skip files whose size and time are unchanged."
@@ -69,6 +73,13 @@ def run_copy(
         raise click.exceptions.Exit(1)
 
 
+def _refuse_a_stream(dest: bytes) -> None:
+    """`get` replaces its DEST. Behind /dev/stdout, that suits only the empty file that `>` made."""
+    if dest in _STANDARD_OUTPUTS or (dest != b"-" and names_a_descriptor(dest)):
+        if not (os.path.isdir(dest) or (os.path.isfile(dest) and not os.path.getsize(dest))):
+            raise Problem(f"{os.fsdecode(dest)} is a stream, and `get` makes files: {_USE_CAT}")
+
+
 @command("get card.img / out")
 @click.argument("paths", type=PATH, nargs=-1, metavar="PATH... DEST")
 @recursive_option
@@ -86,10 +97,13 @@ def get(
     PATH may be a pattern. A directory that ends in "/" stands for its contents.
     """
     sources, dest = sources_and_destination(paths, "PATH", "DEST", "on this computer, such as `.`")
+    _refuse_a_stream(dest)
     if os.path.islink(dest):  # The user named it, so it is followed, unlike those below it.
         dest = os.path.realpath(dest)
     with opened(image, partition) as fs:
         run_copy(CardTree(fs), sources, HostTree(image), dest, update, verbose)
+    if dest == b"-":
+        note(f"The copy is named `-`, since `get` makes files: {_USE_CAT}.")
 
 
 @command("put card.img config.json /")
