@@ -168,3 +168,12 @@ def test_a_new_image_for_large_sectors():
     leanfs("mkfs", "c.img", "--size", "2M", "--sector-size", "4096", "--table", "gpt")
     assert Path("c.img").read_bytes()[4096:4104] == b"EFI PART"
     assert report("info", "c.img")["block_size"] == 4096
+
+
+@pytest.mark.parametrize(("fill", "advised"), [(b"\0", "mkfs"), (b"data", "rescue")])
+def test_advice_keeps_to_the_partition(fill, advised):
+    image = make_image(partition="mbr")
+    start = int.from_bytes(image[454:458], "little") * 512
+    Path("c.img").write_bytes((image[:start] + fill * len(image))[: len(image)])
+    said = leanfs("ls", "c.img", "--partition", "1", status=1)
+    assert "partition 1 of c.img holds no" in said and f"`leanfs {advised} --partition 1`" in said

@@ -129,12 +129,13 @@ def _mount(device: Device, partition: int | None, readonly: bool) -> Any:
         except NoVolume:
             continue
     found = named_contents(device, partition) or describe(disk)
-    raise _no_volume(device, found)
+    raise _no_volume(device, found, partition)
 
 
-def _no_volume(device: Device, found: str) -> Problem:
+def _no_volume(device: Device, found: str, partition: int | None = None) -> Problem:
     advice = signatures.advice(found)
-    return Problem(f"{device.path} holds no volume that leanfs reads: found {found}; {advice}")
+    where = f"partition {partition} of {device.path}" if partition else device.path
+    return Problem(f"{where} holds no volume that leanfs reads: found {found}; {advice}")
 
 
 def _mount_cut_short(device: Device, partition: int | None) -> Any:
