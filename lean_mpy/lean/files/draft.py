@@ -124,7 +124,9 @@ class Draft(Node):
         self.size = size
 
     def window(self) -> int:
-        self.span = min(len(self.held) - self.size, self.blocks.sector_size)
+        self.span = len(self.held) - self.size
+        if self.span > self.blocks.sector_size:
+            self.span = self.blocks.sector_size
         self.staged_at = self.blocks.cache.vacant_offset()
         return self.staged_at
 

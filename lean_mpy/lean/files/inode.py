@@ -190,8 +190,7 @@ class Inode(Extents):
         """While it lasts, the job is listed in the journal, so that recovery can finish it."""
         volume = self.volume
         volume.cache.begin(1)
-        shift = self.blocks.sector_shift
-        cuts_sectors = (size + self.skew - 1) >> shift < (self.size + self.skew - 1) >> shift
+        is_shorter = size < self.size
         self.size = size
         self.save()
         self.ahead = 0
@@ -202,7 +201,7 @@ class Inode(Extents):
             self.trim(needed)
         volume.unlist(self.home, TRIM)
         volume.cache.commit()  # Until then, the bytes cut off still count as committed.
-        if cuts_sectors and self.blocks.up:
-            # An append takes those in the last block for fresh, so neither commit may need them.
+        if is_shorter and self.blocks.up:
+            # An append takes the last block's other sectors for fresh: no commit may need them.
             volume.cache.changed = True
             volume.cache.commit()
