@@ -17,6 +17,7 @@ from ..lean.superblock import ERROR, read_superblock, store_superblock
 from ..platform.runtime import const
 from ..storage.cache import COMMIT_SECTORS
 from ..volume.node import FILE
+from .attempts import attempt
 from .files import as_utf8, check_map
 from .report import MAPS
 from .survey import survey
@@ -39,7 +40,7 @@ def check_state(tree: "Tree", recovery: "Recovery") -> None:
     here, twin = copy.offset >> copy.shift, copy.twin()
     other = read_superblock(volume.disk, twin << copy.shift)
     alike = other is not None and other.head == copy.head
-    if alike and not _same_reserve(volume, here, twin):
+    if alike and not attempt(volume, _same_reserve, volume, here, twin):
         alike = recovery.twins = False
     # A commit that holds both copies will write both.
     if not alike and volume.blocks.sector(twin) not in volume.cache.pending:
