@@ -143,3 +143,37 @@ def test_many_lost_files_in_little_memory():
     assert len(findings) < 70 and all(finding.repaired for finding in findings)
     after = judge.assert_plain_lean(card).files
     assert sorted(int(f.data) for path, f in after.items() if "#" in path) == list(range(90))
+
+
+def test_the_last_free_blocks_go_to_the_newest_rows():
+    card = sweep.Card(256 << 10, fill=b"\0")
+    LeanVfs.mkfs(card)
+    journal = Oracle(card).journal
+    fs = judge.mounted(card)
+    log = fs.open("/log", "ab")
+    log.reserve(8192)
+    log.write(b"o" * 512)
+    with fs.open("/fill", "wb") as file:
+        file.write(bytes(512 * (fs.statvfs("/")[3] - 3)))
+    fs.umount()
+    log = fs.open("/log", "ab")
+    for _ in range(12):
+        log.write(b"r" * 64)
+        log.flush()
+    ruin_sectors(card, range(journal + 1, journal + 33), "zeros")
+    check(card, repair=True)
+    assert any(file.data == b"r" * 512 for file in Oracle(card).files.values())
+
+
+def test_a_weak_sector_in_a_large_backup_superblock_is_a_finding():
+    card = sweep.Card(1 << 20, fill=b"\0")
+    LeanVfs.mkfs(card, block_size=4096)
+    weak, noise = Oracle(card).backup * 8 + 3, Noise(1)
+
+    def read(first, buf):
+        if first <= weak < first + len(buf) // 512 and noise.below(10) < 7:
+            raise OSError(5, "weak")
+        sweep.Card.readblocks(card, first, buf)
+
+    card.readblocks = read
+    assert {finding.kind for _ in range(40) for finding in check(card)} == {"superblock"}

@@ -129,7 +129,7 @@ class Repair:
         if owners.lost:
             if_room(volume, adopt, tree, owners.lost)
         if before == (self.report.mended, volume.allocator.free):
-            self._save_ends()
+            self._save_ends(owners)
         if before == (self.report.mended, volume.allocator.free) and space.search.complete:
             held = [run for run, _ in zip(space.held(owners), range(2 * tree.capacity + _FEW_RUNS))]
             if held:
@@ -173,10 +173,11 @@ class Repair:
         root.seal()
         fill(root, b"", number)
 
-    def _save_ends(self) -> None:
+    def _save_ends(self, owners: "Owners") -> None:
         tree, volume = self.tree, self.volume
         if self.inquiry.files_are_sound and not (self.sizes_are_old or tree.unsure):
             return
+        kept = _KEPT_FREE if any(self.inquiry.space.held(owners)) else 0
         own = self.inquiry.recovery.descriptor
         is_bounded = own.status == OURS and own.version > 1
         for found in tree.files():
@@ -185,7 +186,7 @@ class Repair:
             if has_strays(found.trace()):
                 if_room(volume, save_strays, tree, found, tree.path())
             elif self.sizes_are_old or found.number in tree.unsure:
-                most = max(volume.allocator.free - _KEPT_FREE, 0) << volume.blocks.shift >> 1
+                most = max(volume.allocator.free - kept, 0) << volume.blocks.shift >> 1
                 if is_bounded and found.number not in tree.unsure:
                     most = min(most, _AT_STAKE)
                 if_room(volume, save_overhang, tree, found, tree.path(), most)
