@@ -86,14 +86,8 @@ class Slots:
     def _overlay(self, first: int, buf: "Buffer") -> None:
         end = first + len(buf) // self.size
         for sector in self.sectors:
-            if first <= sector < end and self.dirty_offset(sector):
-                copy(
-                    buf,
-                    (sector - first) * self.size,
-                    self.pool,
-                    self.dirty_offset(sector),
-                    self.size,
-                )
+            if first <= sector < end and (offset := self.dirty_offset(sector)):
+                copy(buf, (sector - first) * self.size, self.pool, offset, self.size)
 
     def _line_up(self) -> None:
         """Put the dirty sectors right after the header, and age them by one commit."""
