@@ -83,9 +83,11 @@ class File(Handle):
         content = self._node.content()
         if self._written_at != content.volume.syncs or not content.ahead:
             return False
-        waiting = 0 if content.room else self._shut_window()
         if content.room:
             self.close_window()
+            waiting = 0
+        else:
+            waiting = self._shut_window()
         if not content.room < len(data) <= content.ahead - waiting:
             return False
         self._guard.node = self._node
