@@ -12,6 +12,7 @@ from lean_mpy.storage import disk
 from lean_tools.sim import MemoryDevice
 from support import judge, surgery, sweep, workloads
 from support.model import Driver, breach, view
+from support.tracing import traced
 
 OPS = workloads.rewrites()[:-3] + [("remove", "/a")] + workloads.names()[:12]
 OPS += workloads.attributes()[:8]
@@ -71,6 +72,7 @@ class Countdown:
 
     def __enter__(self):
         self.armed = True
+        return self
 
     def __exit__(self, *_):
         self.armed = False
@@ -107,8 +109,7 @@ class Tracing(Countdown):
     DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader", "_hold")  # The call goes on.
 
     def trace(self, frame, event, _):
-        name = frame.f_code.co_filename
-        if "lean_mpy" not in name or name.endswith(("guard.py", "runtime.py")):
+        if frame.f_code.co_filename.endswith(("guard.py", "runtime.py")):
             return None
         if isinstance(self.fault, MemoryError) and frame.f_code.co_name in self.DO_WITHOUT_MEMORY:
             return None
@@ -119,11 +120,12 @@ class Tracing(Countdown):
         return self.trace
 
     def __enter__(self):
-        super().__enter__()
-        sys.settrace(self.trace)
+        self.watching = traced(self.trace)
+        self.watching.__enter__()
+        return super().__enter__()
 
     def __exit__(self, *_):
-        sys.settrace(None)
+        self.watching.__exit__(None, None, None)
         super().__exit__()
 
 
@@ -137,6 +139,14 @@ def test_an_interruption_at_any_line(kind, buffer_size):
         if not interrupted(blank(), fault, Tracing(count, fault), expected, buffer_size):
             break
     assert count > 20_000
+
+
+def test_no_interruption_is_spent_on_a_finaliser():
+    files = [judge.mounted(blank()).open("/f", "w")]
+    files[0].close()
+    with Tracing(0, MemoryError()) as tracing:
+        files.clear()
+    assert not tracing.fired
 
 
 def test_ctrl_c_inside_with_is_not_masked_and_the_loss_is_reported():

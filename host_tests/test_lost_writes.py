@@ -3,13 +3,13 @@
 Each test makes one call fail at every point in turn, and then asks again.
 """
 
-import sys
 from contextlib import contextmanager, suppress
 
 import pytest
 
 from lean_mpy import LeanVfs
 from support import judge, sweep
+from support.tracing import traced
 
 OLD, NEW = b"old content\n", b"new\n"
 
@@ -94,17 +94,13 @@ def ctrl_c(card, count):
     left = [count if count < 10 else 7 * count - 60]
 
     def trace(frame, event, _):
-        code = frame.f_code
-        if "lean_mpy" in code.co_filename and code.co_name not in ("__exit__", "__del__"):
+        if frame.f_code.co_name != "__exit__":
             left[0] -= 1
             if left[0] == -1:
                 raise KeyboardInterrupt
 
-    sys.settrace(trace)
-    try:
+    with traced(trace):
         yield left
-    finally:
-        sys.settrace(None)
 
 
 @pytest.fixture(scope="module")
