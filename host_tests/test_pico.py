@@ -2,6 +2,7 @@
 
 import functools
 import http.server
+import os
 import shutil
 import subprocess
 import sys
@@ -40,6 +41,17 @@ def leanfs(*args):
 def remote(port, *args):
     time.sleep(2)
     return deploy.mpremote(port, *args)
+
+
+@pytest.fixture(autouse=True)
+def patient_mpremote(tmp_path_factory, monkeypatch):
+    """When the board tidies a folder in its flash, this emulator can outlast mpremote's 10 s."""
+    folder = tmp_path_factory.mktemp("patient")
+    (folder / "sitecustomize.py").write_text(
+        "from mpremote.transport_serial import SerialTransport\n"
+        "SerialTransport.exec_raw.__defaults__ = (300, None)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
 
 
 @pytest.fixture
