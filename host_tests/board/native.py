@@ -36,7 +36,8 @@ def test_kernels_match_their_twins():
             twin.checksum(total, 8, d, start, end)
             twin.digest(total, d, start, end)
             found = twin.skip_bits(d, odd, odd + end, value), twin.get32(d, start)
-            results.append((a, b, c, total, found))
+            zeros = [twin.is_zero(b, start, end + more) for more in (0, 4)]
+            results.append((a, b, c, total, found, zeros))
         assert results[0] == results[1]
 
 

@@ -92,7 +92,7 @@ def _as_last_committed(cache: "Cache", standing: Superblock) -> LeanVolume:
     recovery = Recovery(blocks, standing)
     commit, newest = recovery.commit, standing
     if commit and recovery.pending:
-        cache.pending = {home: commit.first + 1 + i for i, home in enumerate(commit.homes)}
+        cache.pending = commit.sources(cache.disk)
         recovery.journal.work = commit.work
         block = standing.offset >> standing.shift
         if blocks.sector(block) in cache.pending:

@@ -27,6 +27,7 @@ copy = twin.copy
 digest = twin.digest
 flip_bits = twin.flip_bits
 get32 = twin.get32
+is_zero = twin.is_zero
 skip_bits = twin.skip_bits
 skip_entries = twin.skip_entries
 zero = twin.zero

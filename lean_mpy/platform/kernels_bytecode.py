@@ -44,6 +44,10 @@ def zero(buf: "Buffer", start: int, end: int) -> None:
     buf[start:end] = bytes(end - start)
 
 
+def is_zero(buf: "Bytes", start: int, end: int) -> bool:
+    return bytes(buf[start:end]) == bytes(end - start)
+
+
 def checksum(total: "Buffer", at: int, buf: "Bytes", start: int, end: int) -> None:
     """Continue the LEAN sum held at total[at] over buf[start:end]: rotate right, add a word."""
     low = total[at] | total[at + 1] << 8

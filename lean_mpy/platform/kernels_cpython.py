@@ -2,7 +2,7 @@
 
 from struct import pack_into, unpack_from
 
-from .kernels_bytecode import append, copy, flip_bits, get32, skip_entries, zero  # noqa: F401
+from .kernels_bytecode import append, copy, flip_bits, get32, is_zero, skip_entries, zero  # noqa: F401
 from .runtime import const
 
 TYPE_CHECKING = const(False)
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def checksum(total: "Buffer", at: int, buf: "Bytes", start: int, end: int) -> None:
-    if not (end - start) & 127 and bytes(buf[start:end]) == bytes(end - start):
+    if not (end - start) & 127 and is_zero(buf, start, end):
         return  # 32 rotations come full circle.
     (value,) = unpack_from("<I", total, at)
     for word in unpack_from("<%dI" % ((end - start) >> 2), buf, start):

@@ -76,6 +76,17 @@ def zero(buf: ptr32, start: int, end: int):
 
 
 @micropython.viper
+def is_zero(buf: ptr32, start: int, end: int) -> bool:
+    end += int(buf)
+    buf = ptr32(int(buf) + start)
+    while int(buf) < end:
+        if buf[0]:
+            return False
+        buf = ptr32(int(buf) + 4)
+    return True
+
+
+@micropython.viper
 def checksum(total: ptr32, at: int, buf: ptr32, start: int, end: int):
     value = uint(total[at >> 2])
     mask = uint(0xFFFF)
@@ -151,6 +162,7 @@ def _gives_known_answers() -> bool:
     entries = entry + b"a..." + entry + b"b..."
     copy(buf, 8, buf, 32, 14)
     zero(buf, 24, 32)
+    buf[51] = 2 * is_zero(buf, 24, 32) + is_zero(buf, 24, 36)
     flip_bits(buf, 195, 217)
     buf[40] = append(array("i", (41, 48)), buf, Latch(), "lean")
     buf[48] = skip_bits(buf, 195, 300, 1)
@@ -158,7 +170,7 @@ def _gives_known_answers() -> bool:
     buf[50] = get32(entries, 8) >> 16
     checksum(buf, 4, buf, 8, 64)
     digest(buf, buf, 4, 64)
-    return buf.startswith(b"\xd4\x42\x3c\xfc\xba\xdb\x3e\x8c")
+    return buf.startswith(b"\xfb\x25\xa9\xe4\xba\xdb\x1e\xfe")
 
 
 # A firmware whose compiler gets any kernel wrong would ruin a card.

@@ -11,7 +11,7 @@ that reading never has to write. A view that the cache returns is valid until th
 
 from builtins import len, min  # As globals, these are found five times faster.
 
-from ..platform.kernels import zero
+from ..platform.kernels import copy, zero
 from ..platform.runtime import const
 from .slots import CLEAN, FINISHED, HOT, NONE, Slots
 
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from .disk import Disk
 
     class Journal(Protocol):
-        def seal(self, commit: memoryview, homes: "list[int]") -> int:
-            """Finish the header that starts `commit`, and return the sector where it goes."""
+        def seal(self) -> memoryview:
+            """Make a commit of the sectors lined up. It goes to the disk's `last_commit`."""
             ...
 
 
@@ -58,7 +58,8 @@ class Cache(Slots):
         self.commits = self.drained_at = 0
         # Bytes that files have gained: in all since the last `drain`, and up to each commit.
         self.bytes_at_stake = self.in_newer = self.in_older = 0
-        self.pending: dict[int, int] = {}  # Homes whose content is in a commit not yet replayed.
+        # For each home in a commit not yet replayed: where its content is, or that content.
+        self.pending: dict[int, int | bytes] = {}
 
     def read(self, sector: int, ahead: int = 1) -> memoryview:
         """On a miss, fetch up to `ahead` sectors in one command. It ends every deep call chain."""
@@ -73,7 +74,11 @@ class Cache(Slots):
                     self._assign(slot, sector + slot)
             else:
                 slot = self._free_slot()
-                self.disk.read(self.pending.get(sector, sector), self.views[slot])
+                source = self.pending.get(sector, sector)
+                if isinstance(source, int):
+                    self.disk.read(source, self.views[slot])
+                else:
+                    copy(self.views[slot], 0, source, 0, self.size)
                 self._assign(slot, sector)
         slot = self.slots[sector]
         self.stamp = self.stamps[slot] = self.stamp + 1
@@ -184,10 +189,9 @@ class Cache(Slots):
             if self.disk.has_paused():
                 self.disk.check_identity(False)
             self._line_up()
-            commit = self.commit_views[self.dirty]
-            first = self.journal.seal(commit, self.sectors)
+            commit = self.journal.seal()
             self.disk.sync()  # What this commit points to, or no longer holds, must be home first.
-            self.disk.write(first, commit)
+            self.disk.write(self.disk.last_commit, commit)
             self.disk.sync()
             self.commits += 1
             self.in_older, self.in_newer = self.in_newer, self.bytes_at_stake

@@ -3,7 +3,7 @@
 from builtins import len, min  # As globals, these are found five times faster.
 
 from ..errors import EIO, error
-from ..platform.kernels import copy
+from ..platform.kernels import copy, is_zero
 from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
@@ -82,6 +82,17 @@ class Slots:
         for slot in range(len(self.sectors)):
             if not self.carry[slot]:
                 self._assign(slot, NONE)
+
+    def put_short_last(self, length: int) -> bool:
+        """In a commit: find a sector that is all zeros after `length` bytes, and put it last."""
+        slot = self.dirty
+        while slot:
+            slot -= 1
+            if is_zero(self.views[slot], length, self.size):
+                if slot != self.dirty - 1:
+                    self._swap(slot, self.dirty - 1)
+                return True
+        return False
 
     def _overlay(self, first: int, buf: "Buffer") -> None:
         end = first + len(buf) // self.size

@@ -110,6 +110,7 @@ def switch_to(volume: "LeanVolume", layout: Layout) -> None:
     allocator.journal_start, allocator.journal_end = layout.number, layout.number + layout.length
     journal.first = volume.blocks.sector(layout.number) + 1
     journal.stride, journal.capacity = layout.stride, layout.capacity
+    journal.folds = True
     volume.superblock.journal = layout.number
 
 

@@ -1,5 +1,6 @@
 """A commit: a header and the dirty sectors, written in one command to each slot in turn.
 
+One sector that is mostly zeros, as a file's inode is, may be *folded* into the header instead.
 docs/journal-format.md has the whole layout.
 """
 
@@ -18,16 +19,20 @@ if TYPE_CHECKING:
 
 # The header, after the digest in its first word.
 _MAGIC_AT = const(4)
-_COUNTS = const(8)  # Sequence number, sectors, work items.
+_COUNTS_AT = const(8)
+_COUNTS = const("<IBBH")  # Sequence number, whole sectors, folded ones, work items.
 _BINDING = const(16)  # UUID, and the superblock's checksum before and after.
 RECORD = const(40)  # The allocator's state.
 _HOMES = const(72)
 _WORK = const(192)
+_FOLDED = const(208)  # In place of all but the first few work items.
 OUTLINE = const(416)  # What the allocator knows of the bitmap.
 HEADER_END = const(512)
 
 _MAGIC = const(b"LMJ1")
 _MAX_WORK = const(28)  # A node in the table has at most one item, and under 28 nodes have any.
+_MAX_WORK_IF_FOLDED = const((_FOLDED - _WORK) // 8)
+_FOLDED_BYTES = const(OUTLINE - _FOLDED)
 _MAX_HOMES = const(15)
 _MAX_OLD_WORK = const(40)  # Format 1 had no outline.
 _SEQUENCE_MASK = const(0xFFFFFF)
@@ -42,13 +47,14 @@ class Journal:
     """Writes commits. The header stays in the cache's pool from one to the next."""
 
     def __init__(self, cache: "Cache") -> None:
-        self.disk = cache.disk
+        self.cache = cache
         self.header = cache.commit_views[0]
         zero(self.header, 0, cache.size)
         copy(self.header, _MAGIC_AT, _MAGIC, 0, 4)
         self.first = 0  # The sector of slot 0, if there is a journal to write to.
         self.stride = 0  # From there to slot 1.
         self.capacity = 0
+        self.folds = False  # Not in a journal of format 1, which an old release would misread.
         self.sequence = 0
         self.work: list[int] = []
 
@@ -63,23 +69,35 @@ class Journal:
     def lists(self, block: int, job: int) -> bool:
         return 2 * block + job in self.work
 
-    def seal(self, commit: memoryview, homes: "list[int]") -> int:
-        if len(self.work) > _MAX_WORK:
-            raise error(EIO, "too much unfinished work for one commit")
-        self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
-        i = len(commit) // self.disk.sector_size - 1
-        pack_into("<IHH", commit, _COUNTS, self.sequence, i, len(self.work))
-        while i:
-            i -= 1
-            pack_into("<Q", commit, _HOMES + 8 * i, homes[i])
-        while i < len(self.work):
-            pack_into("<Q", commit, _WORK + 8 * i, self.work[i])
-            i += 1
+    def seal(self) -> memoryview:
+        cache = self.cache
+        whole = self._list_contents()
+        commit = cache.commit_views[whole]
         zero(commit, 0, 4)
         digest(commit, commit, 4, len(commit))
-        copy(self.disk.last_digest, 0, commit, 0, 4)
-        self.disk.last_commit = self.first + (self.sequence & 1) * self.stride
-        return self.disk.last_commit
+        copy(cache.disk.last_digest, 0, commit, 0, 4)
+        cache.disk.last_commit = self.first + (self.sequence & 1) * self.stride
+        return commit
+
+    def _list_contents(self) -> int:
+        """Fill in the header, and return how many sectors are to follow it."""
+        cache = self.cache
+        items = len(self.work)
+        if items > _MAX_WORK:
+            raise error(EIO, "too much unfinished work for one commit")
+        whole = cache.dirty
+        if self.folds and items <= _MAX_WORK_IF_FOLDED and cache.put_short_last(_FOLDED_BYTES):
+            whole -= 1
+            copy(self.header, _FOLDED, cache.views[whole], 0, _FOLDED_BYTES)
+        self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
+        pack_into(
+            _COUNTS, self.header, _COUNTS_AT, self.sequence, whole, cache.dirty - whole, items
+        )
+        for i in range(cache.dirty):
+            pack_into("<Q", self.header, _HOMES + 8 * i, cache.sectors[i])
+        for i in range(items):
+            pack_into("<Q", self.header, _WORK + 8 * i, self.work[i])
+        return whole
 
 
 class Commit:
@@ -88,7 +106,8 @@ class Commit:
     def __init__(self, first: int, header: bytearray) -> None:
         self.first = first
         self.header = bytes(header[:HEADER_END])
-        self.sequence, count, items = unpack_from("<IHH", header, _COUNTS)
+        self.sequence, self.whole, folded, items = unpack_from(_COUNTS, header, _COUNTS_AT)
+        count = self.whole + min(folded, 1)
         self.uuid, self.before, self.after = unpack_from("<16sII", header, _BINDING)
         self.homes = unpack_from("<%dQ" % min(count, _MAX_HOMES), header, _HOMES)
         self.work = list(unpack_from("<%dQ" % min(items, _MAX_OLD_WORK), header, _WORK))
@@ -103,11 +122,24 @@ class Commit:
 
     def read_sector(self, disk: "Disk", index: int) -> "bytearray | None":
         """Read one into the disk's spare buffer, and return the digest up to its end."""
-        if not disk.read_if_sound(self.first + 1 + index, disk.spare):
-            return None
         total = bytearray(self.digests[index])
-        digest(total, disk.spare, 0, disk.sector_size)
+        if index == self.whole:  # The header's digest has covered it.
+            disk.spare[:] = self._unfold(disk)
+        elif disk.read_if_sound(self.first + 1 + index, disk.spare):
+            digest(total, disk.spare, 0, disk.sector_size)
+        else:
+            return None
         return total
+
+    def sources(self, disk: "Disk") -> "dict[int, int | bytes]":
+        """For the cache's `pending`."""
+        return {
+            home: self._unfold(disk) if index == self.whole else self.first + 1 + index
+            for index, home in enumerate(self.homes)
+        }
+
+    def _unfold(self, disk: "Disk") -> bytes:
+        return self.header[_FOLDED:OUTLINE] + bytes(disk.sector_size - _FOLDED_BYTES)
 
 
 def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
@@ -116,9 +148,9 @@ def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
         if first >= disk.sectors or not disk.read_if_sound(first, disk.spare):
             return None
         commit = Commit(first, disk.spare)
-        if commit.header[_MAGIC_AT:_COUNTS] != _MAGIC or commit.uuid != uuid:
+        if commit.header[_MAGIC_AT:_COUNTS_AT] != _MAGIC or commit.uuid != uuid:
             continue
-        for index in range(min(len(commit.homes), disk.sectors - first - 1)):
+        for index in range(len(commit.homes) if first + commit.whole < disk.sectors else 0):
             total = commit.read_sector(disk, index)
             if not total:
                 return None

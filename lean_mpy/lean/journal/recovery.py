@@ -49,6 +49,7 @@ class Recovery:
         slots = [first, first + found.stride]
         if found.status == OURS and found.capacity >= STEP_SECTORS + blocks.cache.margin:
             journal.first, journal.stride, journal.capacity = first, found.stride, found.capacity
+            journal.folds = found.version > 1
         large = blocks.count << blocks.shift >= SPREAD_FROM_BYTES
         self.outdated = journal.first > 0 and found.version == 1 and large
         if self.outdated or not journal.first:

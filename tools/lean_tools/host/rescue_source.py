@@ -195,7 +195,7 @@ def _piece_together(device: Device, start: int, shift: int, marks: list[_Mark]) 
     inodes = {mark.number for mark in own}
     headers = [mark.offset - start for mark in marks if not mark.number and mark.offset >= start]
     if commit := _newest_commit(disk, [offset // disk.sector_size for offset in headers]):
-        cache.pending = {home: commit.first + 1 + i for i, home in enumerate(commit.homes)}
+        cache.pending = commit.sources(disk)
         for home in commit.homes:
             first, end = (sector * disk.sector_size >> shift for sector in (home, home + 1))
             inodes.update(range(first, max(end, first + 1)))
