@@ -21,10 +21,10 @@ elif MICROPYTHON:
 else:
     from . import kernels_cpython as twin
 
-append = twin.append
 checksum = twin.checksum
 copy = twin.copy
 digest = twin.digest
+fill_window = twin.fill_window
 flip_bits = twin.flip_bits
 get32 = twin.get32
 is_zero = twin.is_zero

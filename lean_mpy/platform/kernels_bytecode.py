@@ -19,7 +19,7 @@ def copy(target: "Buffer", at: int, source: "Bytes", start: int, count: int) -> 
     target[at : at + count] = memoryview(source)[start : start + count]
 
 
-def append(window: "array[int]", pool: bytearray, latch: "Lock", data: object) -> int:
+def fill_window(window: "array[int]", pool: bytearray, latch: "Lock", data: object) -> int:
     """Copy `data` to pool[window[0]] and move that on, if it ends by window[1]; else return 0.
 
     Takes bytes, a bytearray or ASCII text. No branch comes while the latch is held, because

@@ -36,7 +36,7 @@ def copy(target: ptr8, at: int, source: ptr8, start: int, count: int):
 
 
 @micropython.viper
-def append(window: ptr32, pool: ptr8, latch, data) -> int:  # noqa: ANN001
+def fill_window(window: ptr32, pool: ptr8, latch, data) -> int:  # noqa: ANN001
     highest = 0xFF
     if data.__class__ is not bytearray:  # Quicker than a call, for what C code passes.
         if type(data) is str:
@@ -164,7 +164,7 @@ def _gives_known_answers() -> bool:
     zero(buf, 24, 32)
     buf[51] = 2 * is_zero(buf, 24, 32) + is_zero(buf, 24, 36)
     flip_bits(buf, 195, 217)
-    buf[40] = append(array("i", (41, 48)), buf, Latch(), "lean")
+    buf[40] = fill_window(array("i", (41, 48)), buf, Latch(), "lean")
     buf[48] = skip_bits(buf, 195, 300, 1)
     buf[49] = skip_entries(entries, 0, 32, b"b", 1)
     buf[50] = get32(entries, 8) >> 16

@@ -8,7 +8,7 @@ import io
 from builtins import bytearray, len, min, type  # As globals, these are found five times faster.
 
 from ..errors import EINVAL, error
-from ..platform.kernels import append
+from ..platform.kernels import fill_window
 from ..platform.runtime import const
 from ..volume.spool import spool
 from .buffers import stream_readinto, stream_write
@@ -18,6 +18,8 @@ from .modes import APPEND, BINARY, READ, WRITE
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..platform.protocols import Buffer, Bytes
+    from ..volume.node import Node
+    from .guard import Guard
 
     Data = str | bytes
 
@@ -27,12 +29,20 @@ _PIECE_BYTES = const(65536)  # Memory follows the bytes read, not the size that 
 
 
 class File(Handle):
+    def __init__(self, guard: "Guard", node: "Node", mode: int) -> None:
+        Handle.__init__(self, guard, node, mode)
+        # C code looks its method up for every few bytes, and finds it soonest in the instance.
+        if mode & WRITE:
+            self.write = self.write
+        else:
+            self.readinto = self.readinto
+
     def write(
         self, data: "Bytes | str", first: "int | None" = None, count: "int | None" = None
     ) -> int:
         """Also MicroPython's `write(data, count)` and `write(data, offset, count)`."""
         if first is None:
-            count = append(self._window, self._pool, self._latch, data)
+            count = fill_window(self._window, self._pool, self._latch, data)
             if count:
                 return count
             if type(data) is bytearray or type(data) is bytes:
@@ -40,7 +50,7 @@ class File(Handle):
             if type(data) is not str:
                 return stream_write(self, data)
             raw = data.encode()
-            if len(raw) == len(data) or not append(self._window, self._pool, self._latch, raw):
+            if len(raw) == len(data) or not fill_window(self._window, self._pool, self._latch, raw):
                 self._write(raw)
             return len(raw if self._mode & BINARY else data)
         if count is None:
