@@ -11,7 +11,7 @@ that reading never has to write. A view that the cache returns is valid until th
 
 from builtins import len, min  # As globals, these are found five times faster.
 
-from ..platform.kernels import copy, zero
+from ..platform.kernels import zero
 from ..platform.runtime import const
 from .slots import CLEAN, FINISHED, HOT, NONE, Slots
 
@@ -64,8 +64,8 @@ class Cache(Slots):
     def read(self, sector: int, ahead: int = 1) -> memoryview:
         """On a miss, fetch up to `ahead` sectors in one command. It ends every deep call chain."""
         if sector not in self.slots:
-            if self.disk.has_paused():
-                self.disk.check_identity(False)
+            if self.disk.may_have_changed():
+                self.disk.check_identity()
             self.disk.sync()  # Or a bad sector could not be told from a write that failed.
             ahead = ahead > 1 and self._prepare_run(sector, ahead)
             # A bad sector in a run may be one that nobody has asked for.
@@ -78,7 +78,7 @@ class Cache(Slots):
                 if isinstance(source, int):
                     self.disk.read(source, self.views[slot])
                 else:
-                    copy(self.views[slot], 0, source, 0, self.size)
+                    self.views[slot][:] = source
                 self._assign(slot, sector)
         slot = self.slots[sector]
         self.stamp = self.stamps[slot] = self.stamp + 1
@@ -130,8 +130,8 @@ class Cache(Slots):
         """Read whole sectors past the cache. False if they must be read one by one."""
         if self.pending:
             return False
-        if self.disk.has_paused():
-            self.disk.check_identity(False)
+        if self.disk.may_have_changed():
+            self.disk.check_identity()
         self.disk.sync()
         if not self.disk.read(first, buf, True):
             return False
@@ -141,8 +141,8 @@ class Cache(Slots):
 
     def write_direct(self, first: int, buf: "Bytes") -> None:
         self.changed = True
-        if self.disk.has_paused():
-            self.disk.check_identity(False)
+        if self.disk.may_have_changed():
+            self.disk.check_identity()
         self.disk.write(first, buf)
         end = first + len(buf) // self.size
         for sector in self.sectors:
@@ -186,8 +186,8 @@ class Cache(Slots):
                 if slot == NONE or (self.carry[slot] != FINISHED and self.dirty <= self.limit):
                     break
                 self._write_run(slot)
-            if self.disk.has_paused():
-                self.disk.check_identity(False)
+            if self.disk.may_have_changed():
+                self.disk.check_identity()
             self._line_up()
             commit = self.journal.seal()
             self.disk.sync()  # What this commit points to, or no longer holds, must be home first.
@@ -233,8 +233,8 @@ class Cache(Slots):
         """Write a loose sector home, in one command with loose neighbours up to this `carry`."""
         if slot == NONE:
             return
-        if self.disk.has_paused():
-            self.disk.check_identity(False)
+        if self.disk.may_have_changed():
+            self.disk.check_identity()
         first = self.sectors[slot]
         count = 1
         while count < self.limit and self._is_loose(first - 1, carry):

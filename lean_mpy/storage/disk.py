@@ -149,19 +149,25 @@ class Disk:
             self.unsynced = True
             self.sync()
 
-    def has_paused(self) -> bool:
-        """Whether there has been time to change the card since it was last used."""
-        return (ticks_ms() - self.used_at) & TICKS_MASK > _SWAP_MS
+    def may_have_changed(self) -> bool:
+        """Whether there has been time to change the card, and its driver cannot rule that out.
 
-    def check_identity(self, thorough: bool = True) -> None:
-        """Refuse to go on if another card is there, or if this one was written elsewhere.
-
-        A card that was out has to be started again. So unless the check is to be `thorough`, a
-        driver's count of its starts is enough.
+        A card that was out has to be started again, so a count of its starts can.
         """
+        if (ticks_ms() - self.used_at) & TICKS_MASK <= _SWAP_MS:
+            return False
+        if self.count_starts is None:
+            return True
         self.failed = True
-        starts = self.count_starts() if self.count_starts else self.starts + 1
-        if self.identity and (thorough or starts != self.starts):
+        restarted = self.count_starts() != self.starts
+        self.failed = False
+        return restarted
+
+    def check_identity(self) -> None:
+        """Refuse to go on if another card is there, or if this one was written elsewhere."""
+        self.failed = True
+        starts = self.count_starts() if self.count_starts else 0
+        if self.identity:
             sector, at, expected = self.identity
             for _ in range(READ_TRIES):
                 check_result(self.bdev.readblocks(self.first + sector, self.spare))
