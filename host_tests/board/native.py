@@ -31,6 +31,7 @@ def test_kernels_match_their_twins():
         for twin in (kernels_viper, kernels_bytecode):
             a, b, c, d, total = [bytearray(data) for _ in range(5)]
             twin.copy(a, odd, bytes(reversed(data)), start, end - start + value)
+            twin.add64(c, 1_000_000_000 - odd)
             twin.zero(b, start, end)
             twin.flip_bits(c, odd, odd + end)
             twin.checksum(total, 8, d, start, end)

@@ -3,6 +3,7 @@
 import time
 from struct import pack_into, unpack
 
+from .kernels import add64
 from .runtime import TICKS_MASK, const, ticks_ms
 
 EPOCH_SECONDS = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
@@ -34,18 +35,11 @@ class Clock:
 
     def advance(self) -> bytearray:
         """Return the time as stored on disk, carried on from `now` by the tick counter."""
-        stamp = self.stamp
         ticks = ticks_ms()
         elapsed = (ticks - self.ticks) & TICKS_MASK if self.running else 0
         self.ticks = ticks
         while elapsed:
             step = elapsed if elapsed < _STEP_MS else _STEP_MS
             elapsed -= step
-            carry = step * 1000
-            i = 0
-            while carry and i < 8:
-                carry += stamp[i]
-                stamp[i] = carry & 0xFF
-                carry >>= 8
-                i += 1
-        return stamp
+            add64(self.stamp, step * 1000)
+        return self.stamp

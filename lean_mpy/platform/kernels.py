@@ -21,6 +21,7 @@ elif MICROPYTHON:
 else:
     from . import kernels_cpython as twin
 
+add64 = twin.add64
 checksum = twin.checksum
 copy = twin.copy
 digest = twin.digest

@@ -48,6 +48,14 @@ def is_zero(buf: "Bytes", start: int, end: int) -> bool:
     return bytes(buf[start:end]) == bytes(end - start)
 
 
+def add64(total: "Buffer", carry: int) -> None:
+    """Add a small integer to the 64-bit one at total[0]."""
+    for i in range(8):
+        carry += total[i]
+        total[i] = carry & 0xFF
+        carry >>= 8
+
+
 def checksum(total: "Buffer", at: int, buf: "Bytes", start: int, end: int) -> None:
     """Continue the LEAN sum held at total[at] over buf[start:end]: rotate right, add a word."""
     low = total[at] | total[at + 1] << 8

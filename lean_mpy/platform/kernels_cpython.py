@@ -2,7 +2,16 @@
 
 from struct import pack_into, unpack_from
 
-from .kernels_bytecode import copy, fill_window, flip_bits, get32, is_zero, skip_entries, zero  # noqa: F401
+from .kernels_bytecode import (  # noqa: F401
+    add64,
+    copy,
+    fill_window,
+    flip_bits,
+    get32,
+    is_zero,
+    skip_entries,
+    zero,
+)
 from .runtime import const
 
 TYPE_CHECKING = const(False)

@@ -87,6 +87,16 @@ def is_zero(buf: ptr32, start: int, end: int) -> bool:
 
 
 @micropython.viper
+def add64(total: ptr8, carry: int):
+    end = int(total) + 8
+    while carry and int(total) < end:
+        carry += total[0]
+        total[0] = carry
+        carry >>= 8
+        total = ptr8(int(total) + 1)
+
+
+@micropython.viper
 def checksum(total: ptr32, at: int, buf: ptr32, start: int, end: int):
     value = uint(total[at >> 2])
     mask = uint(0xFFFF)
@@ -160,6 +170,7 @@ def _gives_known_answers() -> bool:
     buf = bytearray(range(64, 128))
     entry = b"\0\0\0\0\0\0\0\0\1\1\1\0"
     entries = entry + b"a..." + entry + b"b..."
+    add64(buf, 0x0FFFFFFF)
     copy(buf, 8, buf, 32, 14)
     zero(buf, 24, 32)
     buf[51] = 2 * is_zero(buf, 24, 32) + is_zero(buf, 24, 36)
@@ -170,7 +181,7 @@ def _gives_known_answers() -> bool:
     buf[50] = get32(entries, 8) >> 16
     checksum(buf, 4, buf, 8, 64)
     digest(buf, buf, 4, 64)
-    return buf.startswith(b"\xfb\x25\xa9\xe4\xba\xdb\x1e\xfe")
+    return buf.startswith(b"\x68\x41\x97\x14\xba\xdb\x1e\xfe")
 
 
 # A firmware whose compiler gets any kernel wrong would ruin a card.
