@@ -131,11 +131,12 @@ def unlink(directory: Inode, name: bytes, node: Inode) -> None:
     volume.groups.inodes.release(node.number)
 
 
-def rename(source: Inode, name: bytes, target: Inode, new_name: bytes) -> None:
+def rename(
+    source: Inode, name: bytes, target: Inode, new_name: bytes, victim: "Inode | None"
+) -> None:
     """A cut while a directory has two names leaves work for `e2fsck -y`, but loses nothing."""
     volume = source.volume
     node = volume.node(entries.find(source, name)[1])
-    victim = volume.lookup(target, new_name)
     moving = node.kind == DIRECTORY and source is not target
     if moving:
         _require_link(target)

@@ -145,11 +145,13 @@ class LanyVolume(Volume):
         self.blocks.edit(node.number, 0, b"\0")
         self.chain.release(node.number)
 
-    def rename(self, source: "Node", name: bytes, target: "Node", new_name: bytes) -> None:
+    def rename(
+        self, source: "Node", name: bytes, target: "Node", new_name: bytes, victim: "Node | None"
+    ) -> None:
         """The name and the tree's links are in the file's own block, so this cannot be atomic."""
         stored = encode_name(new_name)
         block = Tree(self, source.number).find(name)[2]
-        if victim := self.lookup(target, new_name):
+        if victim:
             self.unlink(target, new_name, victim)
         Tree(self, source.number).remove(name)
         self.blocks.edit(block, LEFT, bytes(16))

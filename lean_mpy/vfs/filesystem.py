@@ -254,7 +254,7 @@ class Filesystem:
             volume.start_writing()
             if node.draft or node.dirty:  # Or a cut could leave an empty file in place of the old.
                 volume.flush(node)
-            volume.rename(source.trail[-1], source.names[-1], target.trail[-1], name)
+            volume.rename(source.trail[-1], source.names[-1], target.trail[-1], name, victim)
             volume.sync()
             if self._cwd and (self._cwd + b"/").startswith(source.path() + b"/"):
                 self._cwd = target.path() + self._cwd[len(source.path()) :]

@@ -73,7 +73,15 @@ class Volume:
 
         def unlink(self, directory: "Node", name: bytes, node: "Node") -> None: ...
 
-        def rename(self, source: "Node", name: bytes, target: "Node", new_name: bytes) -> None: ...
+        def rename(
+            self,
+            source: "Node",
+            name: bytes,
+            target: "Node",
+            new_name: bytes,
+            victim: "Node | None",
+        ) -> None:
+            """`victim` is what has the new name now."""
 
         def free_blocks(self) -> int: ...
 

@@ -95,17 +95,21 @@ def unlink(
 
 
 def rename(
-    volume: "LeanVolume", source: "Inode", name: bytes, target: "Inode", new_name: bytes
+    volume: "LeanVolume",
+    source: "Inode",
+    name: bytes,
+    target: "Inode",
+    new_name: bytes,
+    victim: "Inode | None",
 ) -> None:
     position = entry_position(source, name)
     _, kind, number, _ = read_entry(source, position)
     node = volume.node(number)
     moving = node.kind == DIRECTORY and source is not target
     parent_at = parent_position(node) if moving else 0
-    victim = lookup(volume, target, new_name)
     if victim is not None:
         _require_empty(victim)
-    new_position = victim.position if victim is not None else make_room(target, new_name)
+    new_position = entry_position(target, new_name) if victim else make_room(target, new_name)
     volume.cache.begin(STEP_SECTORS)
     set_entry(target, new_position, number, kind)
     clear_entry(source, position)
