@@ -9,6 +9,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..files.inode import Inode
 
+_MOST_IN_A_STEP = const(256)  # Bytes: no more than the smallest block, so they lie in two at most.
+
 
 def free_header(length: int) -> bytes:
     return pack(HEADER, 0, 0, length // UNIT, 0)
@@ -69,6 +71,19 @@ def set_entry(directory: "Inode", position: int, number: int, kind: int) -> None
     _forget(directory, position)
     directory.patch(position, pack("<QB", number, kind))
     directory.save()
+
+
+def rename_entry(directory: "Inode", position: int, length: int, entry: bytes, name: bytes) -> bool:
+    """In one step, put `entry` in place of one that is as long. Returns whether that was so."""
+    if not len(entry) == length <= _MOST_IN_A_STEP:
+        return False
+    directory.blocks.cache.begin(4)
+    _forget(directory, position)
+    directory.patch(position, entry)
+    directory.save()
+    if directory.volume.index:
+        directory.volume.index.add(directory, name, position, position + length, position)
+    return True
 
 
 def clear_entry(directory: "Inode", position: int) -> None:

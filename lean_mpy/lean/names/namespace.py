@@ -9,8 +9,8 @@ from ...volume.node import DIRECTORY
 from ..files.creation import fill, make_node
 from ..files.freeing import finish
 from ..journal.commits import FREE, TRIM
-from .directory import KIND_MASK, MALFORMED, read_entry, scan
-from .entries import clear_entry, make_room, set_entry
+from .directory import KIND_MASK, MALFORMED, encode_entry, read_entry, scan
+from .entries import clear_entry, make_room, rename_entry, set_entry
 from .index import Index
 
 TYPE_CHECKING = const(False)
@@ -103,8 +103,12 @@ def rename(
     victim: "Inode | None",
 ) -> None:
     position = entry_position(source, name)
-    _, kind, number, _ = read_entry(source, position)
+    length, kind, number, _ = read_entry(source, position)
     node = volume.node(number)
+    if source is target and victim is None:
+        if rename_entry(source, position, length, encode_entry(number, kind, new_name), new_name):
+            node.name = new_name
+            return
     moving = node.kind == DIRECTORY and source is not target
     parent_at = parent_position(node) if moving else 0
     if victim is not None:
