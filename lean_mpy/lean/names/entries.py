@@ -46,11 +46,10 @@ def _find_room(directory: "Inode", needed: int) -> "tuple[int, int]":
     size = directory.size
     position = scan(directory, b"", directory.first_hole, size)
     directory.first_hole = position if position >= 0 else size
-    position = directory.first_hole
-    if needed >= directory.no_room_for:
-        position = max(position, directory.no_room_before)
+    if needed >= directory.no_room_for and directory.no_room_before > directory.first_hole:
+        position = scan(directory, b"", directory.no_room_before, size)
     start = end = size
-    while (position := scan(directory, b"", position, size)) >= 0:
+    while position >= 0:
         if position != end:
             start = position
         end = position + read_entry(directory, position)[0]
@@ -58,7 +57,7 @@ def _find_room(directory: "Inode", needed: int) -> "tuple[int, int]":
             if start != position:  # Entries merge, so a position kept may now be inside one.
                 directory.volume.layout += 1
             break
-        position = end
+        position = scan(directory, b"", end, size)
     else:
         start = end = size
     directory.no_room_before = start
