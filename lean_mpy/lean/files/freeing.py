@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from .inode import Inode
 
 
-def finish(volume: "LeanVolume", home: int, job: int) -> None:
-    """Do one item of work, and any that it leads to.
+def finish(volume: "LeanVolume", home: int, job: int, node: "Inode | None" = None) -> None:
+    """Do one item of work, and any that it leads to. `node` is the one to FREE, if it is loaded.
 
     What is too damaged to free, or lies behind a bad sector, is left to the checker. Otherwise
     it would stop every later change.
@@ -27,8 +27,9 @@ def finish(volume: "LeanVolume", home: int, job: int) -> None:
                 node = volume.node(home)
                 node.trim(node.blocks_for(node.size))
             else:
-                node = volume.inode_class(volume, home)
-                node.read_map()
+                if node is None:
+                    node = volume.inode_class(volume, home)
+                    node.read_map()
                 volume.cache.begin(3)
                 fork = release_fork(node)
                 if not _is_one_piece(node):
@@ -43,11 +44,13 @@ def finish(volume: "LeanVolume", home: int, job: int) -> None:
         volume.unlist(home, job)
         if not fork:
             return
-        home = fork
+        home, node = fork, None
 
 
 def _is_one_piece(node: "Inode") -> bool:
     """Whether its blocks follow the inode in one chunk, so that one step can free them all."""
+    if node.block_count == 1:
+        return True
     node.locate(0)
     end = node.home + node.block_count
     in_one_chunk = end <= node.volume.allocator.chunk_end(node.home)

@@ -90,8 +90,8 @@ def unlink(
     clear_entry(directory, position)
     if volume.cache.journal is None:
         volume.cache.commit()
-    for home in _drop_link(directory, node):
-        finish(volume, home, FREE)
+    for dead in _drop_link(directory, node):
+        finish(volume, dead.home, FREE, dead)
 
 
 def rename(
@@ -122,8 +122,8 @@ def rename(
         node.patch(parent_at, pack("<Q", target.number))
         source.add_links(-1)
         target.add_links(1)
-    for home in _drop_link(target, victim) if victim is not None else ():
-        finish(volume, home, FREE)
+    for dead in _drop_link(target, victim) if victim is not None else ():
+        finish(volume, dead.home, FREE, dead)
 
 
 def parent_position(directory: "Inode") -> int:
@@ -144,7 +144,7 @@ def _require_empty(node: "Inode") -> None:
         position += length
 
 
-def _drop_link(directory: "Inode", node: "Inode") -> "list[int]":
+def _drop_link(directory: "Inode", node: "Inode") -> "list[Inode]":
     """Within the step that took its entry away. Returns the inodes that are now to be freed."""
     volume = node.volume
     if node.kind == DIRECTORY:
@@ -158,4 +158,4 @@ def _drop_link(directory: "Inode", node: "Inode") -> "list[int]":
     volume.unlist(node.number, TRIM)
     volume.journal.add(node.number, FREE)
     spare = node.draft and node.draft.spare
-    return [spare.home, node.number] if spare is not None else [node.number]
+    return [spare, node] if spare is not None else [node]
