@@ -70,8 +70,7 @@ class Cache(Slots):
             ahead = ahead > 1 and self._prepare_run(sector, ahead)
             # A bad sector in a run may be one that nobody has asked for.
             if ahead and self.disk.read(sector, self.runs[ahead], True):
-                for slot in range(ahead):
-                    self._assign(slot, sector + slot)
+                self._assign_front(sector, ahead)
             else:
                 slot = self._free_slot()
                 source = self.pending.get(sector, sector)

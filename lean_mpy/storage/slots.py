@@ -178,6 +178,14 @@ class Slots:
             self.slots[sector] = slot
             self.stamps[slot] = self.stamp
 
+    def _assign_front(self, first: int, count: int) -> None:
+        """Say what the slots that `_clear_front` emptied have been filled with."""
+        self.turnover = (self.turnover + 1) % _MAX_STAMP
+        for slot in range(count):
+            self.sectors[slot] = first + slot
+            self.slots[first + slot] = slot
+            self.stamps[slot] = self.stamp
+
     def _unpin(self, slot: int) -> None:
         if self.waits[slot]:
             self.waits[slot] = 0
