@@ -163,6 +163,8 @@ class Filesystem:
             file = File(self._guard, node, flags)
             if flags & REWRITE or node is not place.node:
                 file._note_change()
+            elif flags & APPEND and node.ahead:
+                file._offer_window(node)
         return file
 
     def stat(self, path: "Path") -> "tuple[int, ...]":

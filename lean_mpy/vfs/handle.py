@@ -102,6 +102,11 @@ class Handle(Stream):
         window[_END] = start + size
         self._latch.release()
 
+    def _offer_window(self, node: "Node") -> None:
+        """Before a write has asked for one, since the next is likely to be a row at the end."""
+        if self._position == node.size and node.draft is None and not node.synchronous:
+            self._open_window(node.window(), node.span)
+
     def _note_change(self) -> None:
         node = self._node
         self._written_at = node.written_at = node.volume.syncs
@@ -142,8 +147,7 @@ class Handle(Stream):
                 return
             if self._may_publish(node):
                 node.volume.flush(node)
-                if self._position == node.size and not node.synchronous:
-                    self._open_window(node.window(), node.span)
+                self._offer_window(node)
             else:
                 node.volume.sync()
 
