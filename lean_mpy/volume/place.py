@@ -15,7 +15,6 @@ class Place:
     """
 
     def __init__(self, root: "Node", slash: bool) -> None:
-        self.volume = root.volume
         self.node: Node | None = root
         self.names: list[bytes] = []
         self.trail: list[Node] = []
@@ -29,7 +28,7 @@ class Place:
     def new_name(self) -> bytes:
         """The last name, if it is fit to be stored."""
         name = self.names[-1]
-        if b"\0" in name or decode_name(name).encode() != name:
+        if b"\0" in name or (max(name) >= 0x80 and decode_name(name).encode() != name):
             raise error(EINVAL, "a name must be UTF-8 with no NUL")
         return name
 
