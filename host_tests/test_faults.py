@@ -106,7 +106,8 @@ def test_a_device_error_at_every_call(method, code, buffer_size):
 class Tracing(Countdown):
     """Raises before any line of the core, but where MicroPython runs unbroken."""
 
-    DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader", "_hold")  # The call goes on.
+    # In these, the call goes on.
+    DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader", "_hold", "advance", "now")
 
     def trace(self, frame, event, _):
         if frame.f_code.co_filename.endswith(("guard.py", "runtime.py")):

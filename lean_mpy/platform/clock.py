@@ -17,6 +17,13 @@ class Clock:
         self.stamp = bytearray(8)
         self.ticks = 0
         self.running = False
+        self.doubted = False
+
+    def doubt(self) -> None:
+        """The program may have set the real clock. That is slow to read, so wait for a need."""
+        self.doubted = True
+        if not self.running:
+            self.now()
 
     def now(self) -> int:
         """Read the real clock, which allocates. No two calls in a row give the same time."""
@@ -31,10 +38,17 @@ class Clock:
             micros = last + 1
         self.ticks = ticks_ms()
         pack_into("<q", self.stamp, 0, micros)
+        self.doubted = False
         return micros
 
     def advance(self) -> bytearray:
         """Return the time as stored on disk, carried on from `now` by the tick counter."""
+        if self.doubted:
+            try:
+                self.now()
+                return self.stamp
+            except MemoryError:
+                pass  # The heap may be locked. The last reading will do until there is room.
         ticks = ticks_ms()
         elapsed = (ticks - self.ticks) & TICKS_MASK if self.running else 0
         self.ticks = ticks

@@ -102,7 +102,7 @@ class Filesystem:
                 volume = self._enter()
                 volume.begin_change()
                 volume.disk.check_identity()
-                volume.clock.now()
+                volume.clock.doubt()
                 for node in volume.nodes[:]:
                     if volume.is_unsettled(node):
                         volume.flush(node, True)
