@@ -268,7 +268,7 @@ class File(Handle):
         return data
 
     def readline(self, size: "int | None" = -1) -> "Data":
-        if size != -1:
+        if size != -1 or not self._end:
             return self._collect(size, True)
         self._latch.acquire()
         chunk = self._chunk

@@ -53,6 +53,16 @@ _NO_BYTES: "Callable[[Buffer], int]" = io.BytesIO().readinto  # type: ignore
 class Handle(Stream):
     closed: bool = False  # Here too, in place of CPython's, which cannot be set.
 
+    # A board is slow to add attributes, so an instance has only those that its mode needs.
+    _written_at = -1  # The volume's count of syncs at this handle's last change.
+    _draft: "Rewrite | None" = None  # The rewrite that it began, or wrote to.
+    _pool = bytearray()
+    _window = array("i", _SHUT)
+    _chunk = b""  # It starts at `_position`.
+    _at = 0  # How much of it has been read.
+    _next_byte = _NO_BYTES
+    _unserved = 0  # Bytes that count as read, but that `_next_byte` has yet to give out.
+
     def __init__(self, guard: "Guard", node: "Node", mode: int) -> None:
         node.handles += 1
         self._guard = guard
@@ -61,14 +71,16 @@ class Handle(Stream):
         self._mode = mode
         self._position = node.content().size if mode & APPEND else 0
         self.closed = False
-        self._written_at = -1  # The volume's count of syncs at this handle's last change.
-        self._draft: Rewrite | None = None  # The rewrite that it began, or wrote to.
-        self._pool = node.blocks.cache.pool
-        self._window = array("i", _SHUT)
-        self._chunk = b""  # It starts at `_position`.
-        self._at = self._end = 0  # How much of it has been read, and how long it was.
-        self._next_byte = _NO_BYTES
-        self._unserved = 0  # Bytes that count as read, but that `_next_byte` has yet to give out.
+        self._end = 0  # How long the chunk was.
+        if mode & WRITE:
+            self._written_at = -1
+            self._draft = None
+            self._pool = node.blocks.cache.pool
+            self._window = array("i", _SHUT)
+        if mode & READ:
+            self._at = self._unserved = 0
+            self._chunk = b""
+            self._next_byte = _NO_BYTES
 
     def close_window(self) -> None:
         """The guard calls this before anything else touches the cache."""
@@ -162,7 +174,8 @@ class Handle(Stream):
             if self.closed:
                 return
             self.closed = True
-            self.expire()
+            if self._end:
+                self.expire()
             node = self._guard.node = self._node
             node.handles -= 1
             volume = node.volume
