@@ -70,34 +70,27 @@ class Journal:
         return 2 * block + job in self.work
 
     def seal(self) -> memoryview:
+        if len(self.work) > _MAX_WORK:
+            raise error(EIO, "too much unfinished work for one commit")
         cache = self.cache
-        whole = self._list_contents()
+        header = self.header
+        folded = self.folds and len(self.work) <= _MAX_WORK_IF_FOLDED
+        folded = folded and cache.put_short_last(_FOLDED_BYTES)
+        whole = cache.dirty - folded
+        if folded:
+            copy(header, _FOLDED, cache.views[whole], 0, _FOLDED_BYTES)
+        self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
+        pack_into(_COUNTS, header, _COUNTS_AT, self.sequence, whole, folded, len(self.work))
+        for i in range(cache.dirty):
+            pack_into("<Q", header, _HOMES + 8 * i, cache.sectors[i])
+        for i in range(len(self.work)):
+            pack_into("<Q", header, _WORK + 8 * i, self.work[i])
         commit = cache.commit_views[whole]
-        zero(commit, 0, 4)
-        digest(commit, commit, 4, len(commit))
-        copy(cache.disk.last_digest, 0, commit, 0, 4)
+        zero(header, 0, 4)
+        digest(header, commit, 4, len(commit))
+        copy(cache.disk.last_digest, 0, header, 0, 4)
         cache.disk.last_commit = self.first + (self.sequence & 1) * self.stride
         return commit
-
-    def _list_contents(self) -> int:
-        """Fill in the header, and return how many sectors are to follow it."""
-        cache = self.cache
-        items = len(self.work)
-        if items > _MAX_WORK:
-            raise error(EIO, "too much unfinished work for one commit")
-        whole = cache.dirty
-        if self.folds and items <= _MAX_WORK_IF_FOLDED and cache.put_short_last(_FOLDED_BYTES):
-            whole -= 1
-            copy(self.header, _FOLDED, cache.views[whole], 0, _FOLDED_BYTES)
-        self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
-        pack_into(
-            _COUNTS, self.header, _COUNTS_AT, self.sequence, whole, cache.dirty - whole, items
-        )
-        for i in range(cache.dirty):
-            pack_into("<Q", self.header, _HOMES + 8 * i, cache.sectors[i])
-        for i in range(items):
-            pack_into("<Q", self.header, _WORK + 8 * i, self.work[i])
-        return whole
 
 
 class Commit:
