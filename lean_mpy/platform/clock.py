@@ -41,14 +41,17 @@ class Clock:
         self.doubted = False
         return micros
 
+    def _try_now(self) -> bool:
+        try:
+            self.now()
+        except MemoryError:
+            return False  # The heap may be locked. The ticks will do until there is room.
+        return True
+
     def advance(self) -> bytearray:
         """Return the time as stored on disk, carried on from `now` by the tick counter."""
-        if self.doubted:
-            try:
-                self.now()
-                return self.stamp
-            except MemoryError:
-                pass  # The heap may be locked. The last reading will do until there is room.
+        if self.doubted and self._try_now():
+            return self.stamp
         ticks = ticks_ms()
         elapsed = (ticks - self.ticks) & TICKS_MASK if self.running else 0
         self.ticks = ticks
