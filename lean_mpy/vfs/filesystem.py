@@ -17,6 +17,7 @@ from ..platform.clock import EPOCH_SECONDS
 from ..platform.runtime import MICROPYTHON, const
 from ..storage.disk import start_device
 from ..volume.node import DIRECTORY, FILE
+from ..volume.volume import FEW_NODES
 from .file import File
 from .guard import REOPENED, Guard
 from .listing import Listing, mode_bits
@@ -65,7 +66,8 @@ class Filesystem:
         """Every call on a path starts here, inside the guard."""
         old = volume = self._guard.volume
         if volume is not None and not volume.broken:
-            volume.tidy(writing)
+            if len(volume.nodes) > FEW_NODES:
+                volume.tidy(writing)
             return volume
         if old is None:
             start_device(self._bdev)
