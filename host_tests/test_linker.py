@@ -42,13 +42,15 @@ def write(folder, module, text):
     return path
 
 
-def link(sample, folder, classes=None):
+def link(sample, folder, classes=None, hot=()):
     """Write the package into `folder`, under source and under linked. Returns the units."""
     files, classes = {}, classes or {}
     for name, text in re.findall(r"^#: ?(\S*)\n(.*?)(?=^#:|\Z)", sample, re.M | re.S):
         module = f"pkg.{name}".rstrip(".")
         files[module] = write(folder / "source", module, text)
-    units = {unit: text for unit, (text, _) in linker.link(files, ["pkg"], [], classes).items()}
+    units = {
+        unit: text for unit, (text, _) in linker.link(files, ["pkg"], [], classes, hot).items()
+    }
     for unit, text in units.items():
         write(folder / "linked", unit, text)
     return units
@@ -103,6 +105,16 @@ def test_internal_attributes_need_no_names_of_their_own(tmp_path):
     sample, _ = SAMPLES["attributes are renamed alike in every unit, unless others see them"]
     text = "".join(link(sample, tmp_path).values())
     assert not re.search("fallback|derived|inner|_own", text) and "self._spare" in text
+
+
+def test_hot_names_are_pinned_in_every_unit(tmp_path):
+    sample = "#: late\ndef get(box): return box._inner\n#:\nmeasure = len\n"
+    sample += "class Box:\n _inner = 'abc'\n"
+    sample += "def main():\n from .late import get\n return measure(get(Box()))"
+    text = "".join(link(sample, tmp_path, hot=("measure", "_inner")).values())
+    assert not re.search("measure|_inner", text) and result(tmp_path / "linked") == "3"
+    with pytest.raises(linker.LinkError, match="kept for the linker"):
+        link("#:\nrindex = len", tmp_path, hot=("measure",))
 
 
 METHODS = """#: a

@@ -36,6 +36,8 @@ CLASSES = {
     "directory": "Node",
     "node": "Node",
 }
+# What every small write or read looks up.
+_HOT = ("fill_window", "_window", "_pool", "_latch", "_next_byte", "_unserved")
 
 
 @functools.cache
@@ -46,7 +48,7 @@ def _units() -> dict[str, tuple[str, list[str]]]:
             parts = path.relative_to(root.parent).with_suffix("").parts
             files[".".join(parts).removesuffix(".__init__")] = path
     try:
-        return linker.link(files, _PUBLIC, _INTERFACE, CLASSES)
+        return linker.link(files, _PUBLIC, _INTERFACE, CLASSES, _HOT)
     except linker.LinkError as fault:
         raise Problem(f"cannot link the board's code: {fault}") from None
 

@@ -9,7 +9,7 @@ import ast
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from .attributes import rename_attributes, stored_attributes
+from .attributes import pin_names, rename_attributes, stored_attributes
 from .compacting import import_builtins, import_directly, put_common_names_first
 from .methods import call_directly
 from .modules import Constant, LinkError, Module
@@ -258,13 +258,15 @@ def link(
     public: Collection[str],
     interface: Collection[str],
     classes: Mapping[str, str],
+    hot: Collection[str] = (),
 ) -> dict[str, tuple[str, list[str]]]:
     """Return the source of each unit, and the modules in it, by the unit's name.
 
     `public` modules keep their import paths and their names. In those and in the `interface`
     modules, users may pass any public function's arguments by name, and use any public attribute.
     The first of the `public` modules is the one that every board loads. `classes` says which
-    class, or heir of it, every variable and attribute of a certain name holds.
+    class, or heir of it, every variable and attribute of a certain name holds. The `hot` names
+    are those for `pin_names`.
     """
     linker = _Linker(files, public)
     trees = [module.tree for module in linker.modules.values()]
@@ -285,6 +287,7 @@ def link(
     order = dict.fromkeys((*public, *linker.names))
     units = {unit: ast.parse(linker.source(unit)) for unit in order if unit in linker.names}
     call_directly(units, classes, owners)
+    pin_names(list(units.values()), hot)
     rename_attributes(list(units.values()), documented)
     for tree in units.values():
         put_common_names_first(tree)
