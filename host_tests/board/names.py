@@ -137,6 +137,23 @@ def test_rename():
     assert_sound(device)
 
 
+def test_renaming_every_file_of_a_large_directory():
+    device = fresh(4 << 20)
+    # Entries of three lengths, so that some span two sectors.
+    stems = ["%03d" % i + "n" * (i % 3 * 20) for i in range(90)]
+    for stem in stems:
+        write("/sd/" + stem + ".tmp", stem.encode())
+    for stem in stems:
+        os.rename("/sd/" + stem + ".tmp", "/sd/" + stem + ".csv")
+        with raises(ENOENT):
+            os.stat("/sd/" + stem + ".tmp")
+    for _ in range(2):
+        assert [read("/sd/" + stem + ".csv").decode() for stem in stems] == stems
+        assert sorted(os.listdir("/sd")) == [stem + ".csv" for stem in stems]
+        remount(device)
+    assert_sound(device)
+
+
 def test_deleting_while_listing():
     device = fresh(4 << 20)
     os.mkdir("/sd/d")

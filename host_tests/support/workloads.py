@@ -46,6 +46,7 @@ def names():
     for path in long:
         ops += put(path, path[3:20].encode())
     ops += [("remove", long[1]), ("remove", long[2])] + put("/a/" + "n" * 750, b"merged")
+    ops += [("rename", long[4], long[4][:-1] + "x"), ("rename", long[4][:-1] + "x", long[4])]
     ops += [("rename", "/a/b", "/c/" + "m" * 300), ("mkdir", "/a/empty")]
     ops += [("rename", "/c", "/a/empty"), ("rename", long[0], long[4]), ("link", long[4], "/twin")]
     ops += [("symlink", "t" * 900, "/s"), ("rename", "/s", "/twin"), ("trash", long[3])]
