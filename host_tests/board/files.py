@@ -175,6 +175,26 @@ def test_handles_on_one_file_agree():
     assert os.stat("/sd/f")[6] == 700
 
 
+def test_a_log_that_is_opened_again_for_each_row():
+    device = fresh()
+    expected = b""
+    reader = None
+    for i in range(60):
+        row = b"%d," % i * (i % 9)
+        with open("/sd/log", "ab") as log:
+            log.write(row)
+            expected += row
+            reader = reader or open("/sd/log", "rb")
+            if i % 7 == 3:
+                reader.seek(0)
+                assert reader.read() == expected
+        with raises(EBADF):
+            log.write(b"late")
+    remount(device)
+    assert read("/sd/log") == expected
+    assert_sound(device)
+
+
 def test_removing_an_open_file_frees_it_at_once():
     device = fresh()
     write("/sd/other", b"new")
