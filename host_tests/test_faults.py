@@ -361,6 +361,22 @@ def test_times_do_not_depend_on_the_ports_epoch(monkeypatch):
     assert fs.stat("/d")[8] == 1_700_000_000 - 946_684_800
 
 
+def test_a_clock_that_the_program_sets_shows_after_the_next_open_or_close(monkeypatch):
+    def set_clock(seconds):
+        monkeypatch.setattr("time.time_ns", lambda: seconds * 10**9)
+
+    fs = judge.mounted(blank())
+    fs.open("/log", "a").close()
+    set_clock(1_900_000_000)
+    with fs.open("/log", "a") as log:
+        log.write("row")
+        log.flush()
+        assert fs.stat("/log")[8] == 1_900_000_000
+        set_clock(1_800_000_000)
+        log.write("row")
+    assert fs.stat("/log")[8] == 1_800_000_000
+
+
 @pytest.mark.parametrize("buffer_size", [4096, 10240])
 def test_an_inode_that_left_the_cache_is_not_sealed_again_on_one_wrong_read(buffer_size):
     card = blank()

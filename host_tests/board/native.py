@@ -114,6 +114,23 @@ def test_steady_logging_allocates_nothing():
         assert_sound(device)
 
 
+def test_the_first_flush_after_an_open_needs_no_heap():
+    device = Ram(1 << 20)
+    LeanVfs.mkfs(device)
+    mount(device)
+    write("/sd/log", b"a")
+    before = os.stat("/sd/log")[8]
+    with open("/sd/log", "ab") as log:
+        micropython.heap_lock()
+        try:
+            log.write(b"b")
+            log.flush()
+        finally:
+            micropython.heap_unlock()
+        assert 0 <= os.stat("/sd/log")[8] - before < 60
+    assert read("/sd/log") == b"ab"
+
+
 def test_the_driver_allocates_nothing():
     class Replay:
         """Plays back what a card answered, since the simulator itself allocates."""
