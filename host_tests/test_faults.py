@@ -106,8 +106,7 @@ def test_a_device_error_at_every_call(method, code, buffer_size):
 class Tracing(Countdown):
     """Raises before any line of the core, but where MicroPython runs unbroken."""
 
-    # In these, the call goes on.
-    DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader", "_hold", "_try_now", "now")
+    DO_WITHOUT_MEMORY = ("_make_chunk", "_serve_bytes", "add_reader", "_hold")  # The call goes on.
 
     def trace(self, frame, event, _):
         if frame.f_code.co_filename.endswith(("guard.py", "runtime.py")):

@@ -8,6 +8,7 @@ from .runtime import TICKS_MASK, const, ticks_ms
 
 EPOCH_SECONDS = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
 _STEP_MS = const(1_000_000)  # In microseconds, still a small integer.
+_RECENT_NS = const(100_000_000)
 
 
 class Clock:
@@ -17,12 +18,11 @@ class Clock:
         self.stamp = bytearray(8)
         self.ticks = 0
         self.running = False
-        self.doubted = False
+        self.reading = 0  # The real clock's last, in its own terms.
 
-    def doubt(self) -> None:
-        """The program may have set the real clock. That is slow to read, so wait for a need."""
-        self.doubted = True
-        if not self.running:
+    def refresh(self) -> None:
+        """`now`, but with none of its slow sums if the real clock has hardly moved."""
+        if not (self.running and 0 <= time.time_ns() - self.reading < _RECENT_NS):
             self.now()
 
     def now(self) -> int:
@@ -30,7 +30,8 @@ class Clock:
         micros = self.frozen
         self.running = micros is None
         if micros is None:
-            micros = time.time_ns() // 1000
+            self.reading = time.time_ns()
+            micros = self.reading // 1000
             if EPOCH_SECONDS:  # Even adding 0 would make another big integer.
                 micros += EPOCH_SECONDS * 1_000_000
         last = unpack("<q", self.stamp)[0]  # `advance` may have run up to a tick ahead.
@@ -38,20 +39,10 @@ class Clock:
             micros = last + 1
         self.ticks = ticks_ms()
         pack_into("<q", self.stamp, 0, micros)
-        self.doubted = False
         return micros
-
-    def _try_now(self) -> bool:
-        try:
-            self.now()
-        except MemoryError:
-            return False  # The heap may be locked. The ticks will do until there is room.
-        return True
 
     def advance(self) -> bytearray:
         """Return the time as stored on disk, carried on from `now` by the tick counter."""
-        if self.doubted and self._try_now():
-            return self.stamp
         ticks = ticks_ms()
         elapsed = (ticks - self.ticks) & TICKS_MASK if self.running else 0
         self.ticks = ticks

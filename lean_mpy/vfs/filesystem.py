@@ -104,7 +104,7 @@ class Filesystem:
                 volume = self._enter()
                 volume.begin_change()
                 volume.disk.check_identity()
-                volume.clock.doubt()
+                volume.clock.now()
                 for node in volume.nodes[:]:
                     if volume.is_unsettled(node):
                         volume.flush(node, True)

@@ -183,7 +183,7 @@ class Handle(Stream):
                 self._report_loss(node, fault)
             elif self._mode & WRITE:
                 volume.begin_change()
-                volume.clock.doubt()
+                volume.clock.refresh()
                 if self._may_publish(node):
                     volume.flush(node, not node.handles)
                 else:

@@ -95,7 +95,7 @@ class Volume:
         if self.readonly:
             raise error(EROFS, self.readonly)
         self.begin_change()
-        self.clock.doubt()
+        self.clock.now()
 
     def begin_change(self) -> None:
         """Called before any change, in memory or on the card."""
