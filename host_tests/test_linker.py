@@ -113,8 +113,21 @@ def test_hot_names_are_pinned_in_every_unit(tmp_path):
     sample += "def main():\n from .late import get\n return measure(get(Box()))"
     text = "".join(link(sample, tmp_path, hot=("measure", "_inner")).values())
     assert not re.search("measure|_inner", text) and result(tmp_path / "linked") == "3"
-    with pytest.raises(linker.LinkError, match="kept for the linker"):
-        link("#:\nrindex = len", tmp_path, hot=("measure",))
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [
+        "#:\nrindex = len",
+        "#:\ndef hot(): pass",
+        "#:\ndef f(hot): return hot\nf(hot=1)",
+        "#: a\nhot = []\n#: b\nfrom .a import hot\nx = hot\n"
+        "#:\nfrom .a import hot\ndef f():\n from .b import x",
+    ],
+)
+def test_a_name_that_cannot_be_pinned_is_refused(sample, tmp_path):
+    with pytest.raises(linker.LinkError, match="kept for the linker|can be pinned only"):
+        link(sample, tmp_path, hot=("hot",))
 
 
 METHODS = """#: a

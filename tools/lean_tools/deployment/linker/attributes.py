@@ -74,15 +74,27 @@ def pin_names(trees: list[ast.Module], hot: Collection[str]) -> None:
     Any other name is numbered after all that the program has loaded before. If two then share a
     place in the cache, each call takes a tenth longer.
     """
-    new = dict(zip(hot, _NUMBERED_ALIKE))
+    new = dict(zip(hot, _NUMBERED_ALIKE[: len(hot)], strict=True))
     for tree in trees:
         for node in ast.walk(tree):
-            if isinstance(node, ast.Attribute) and node.attr in new and node.attr[0] == "_":
-                node.attr = new[node.attr]
-            elif isinstance(node, ast.Name) and tree is trees[0]:
-                if node.id in new.values():
-                    raise LinkError(f"the name {node.id} is kept for the linker")
-                node.id = new.get(node.id, node.id)
+            match node:
+                case ast.Name(name) | ast.Attribute(_, name, ast.Store()) if name in new.values():
+                    raise LinkError(f"the name {name} is kept for the linker")
+                case ast.FunctionDef(name) | ast.ClassDef(name) | ast.alias(name) | ast.arg(name):
+                    if name in new and (name[0] == "_" or _shares_globals(tree, trees[0], name)):
+                        raise LinkError(f"{name} can be pinned only if it is plainly assigned")
+    for tree in trees:
+        for node in ast.walk(tree):
+            match node:
+                case ast.Attribute(_, name) if name in new and name[0] == "_":
+                    node.attr = new[name]
+                case ast.Name(name) if name in new and (name[0] == "_" or tree is trees[0]):
+                    node.id = new[name]
+
+
+def _shares_globals(tree: ast.Module, first: ast.Module, name: str) -> bool:
+    imported = any(isinstance(n, ast.alias) and n.name == name for n in ast.walk(tree))
+    return tree is first or imported
 
 
 def rename_attributes(trees: list[ast.Module], keep: Collection[str]) -> None:
@@ -95,7 +107,7 @@ def rename_attributes(trees: list[ast.Module], keep: Collection[str]) -> None:
     held |= {n.arg for n in ast.walk(trees[0]) if isinstance(n, ast.arg)}
     spare = sorted(held - taken) + [name for name in _IN_ROM if name not in held | taken]
     old = [name for name in stored if name not in fixed | held and not name.startswith("__")]
-    # What is private stays so, for users subclass the classes that have such attributes.
+    # What is private stays so here, for users subclass the classes that have such attributes.
     private = [name for name in spare if name[0] == "_" and not name.startswith("__")]
     new = dict(zip([name for name in old if name[0] == "_"], private))
     rest = [name for name in spare if name[0] != "_"] + private[len(new) :]
