@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     class Journal(Protocol):
         def seal(self) -> memoryview:
-            """Make a commit of the sectors lined up. It goes to the disk's `last_commit`."""
+            """Make a commit of the sectors lined up, in any order, for the disk's `last_commit`."""
             ...
 
 

@@ -12,8 +12,9 @@ if TYPE_CHECKING:
 
 
 def finish(volume: "LeanVolume", home: int, job: int, node: "Inode | None" = None) -> None:
-    """Do one item of work, and any that it leads to. `node` is the one to FREE, if it is loaded.
+    """Do one item of work, and any that it leads to.
 
+    `node` is the one to FREE, if it is loaded. That spoils it, so it must have been retired.
     What is too damaged to free, or lies behind a bad sector, is left to the checker. Otherwise
     it would stop every later change.
     """
@@ -49,7 +50,7 @@ def finish(volume: "LeanVolume", home: int, job: int, node: "Inode | None" = Non
 
 def _is_one_piece(node: "Inode") -> bool:
     """Whether its blocks follow the inode in one chunk, so that one step can free them all."""
-    if node.block_count == 1:
+    if node.block_count == 1:  # Then even a draft's spare has only its own block to free.
         return True
     node.locate(0)
     end = node.home + node.block_count

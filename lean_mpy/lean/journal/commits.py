@@ -143,7 +143,9 @@ def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
         commit = Commit(first, disk.spare)
         if commit.header[_MAGIC_AT:_COUNTS_AT] != _MAGIC or commit.uuid != uuid:
             continue
-        for index in range(len(commit.homes) if first + commit.whole < disk.sectors else 0):
+        if first + commit.whole >= disk.sectors:
+            continue
+        for index in range(len(commit.homes)):
             total = commit.read_sector(disk, index)
             if not total:
                 return None

@@ -107,7 +107,7 @@ def rename(
     node = volume.node(number)
     if source is target and victim is None:
         if rename_entry(source, position, length, encode_entry(number, kind, new_name), new_name):
-            node.name = new_name
+            node.parent, node.name, node.position = source.number, new_name, position
             return
     moving = node.kind == DIRECTORY and source is not target
     parent_at = parent_position(node) if moving else 0
