@@ -126,7 +126,7 @@ class LeanVolume(Volume):
 
     def opened(self, node: Inode, appending: bool, rewriting: bool) -> None:  # type: ignore
         if not rewriting:
-            if appending and not self.journal.lists(node.number, TRIM):
+            if appending and not node.keep and not self.journal.lists(node.number, TRIM):
                 node.keep = True
         elif node.draft is not None:
             node.draft.content().truncate(0)

@@ -45,7 +45,7 @@ _SEEK_REQUEST = "qi" if sys.platform == "linux" else "li"  # Offset and whence, 
 _NEXT = const(0)
 _END = const(1)
 _START = const(2)
-_SHUT = (0, 0, 0)
+_SHUT = bytes(12)
 
 _NO_BYTES: "Callable[[Buffer], int]" = io.BytesIO().readinto  # type: ignore
 

@@ -26,7 +26,8 @@ def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | No
     """The node remembers the entry that it was found by, and where that lies."""
     for node in volume.nodes:
         if node.name == name and node.parent == directory.number:
-            return volume.node(node.number)
+            node.used_at = volume.uses = volume.uses + 1
+            return node
     index = volume.index
     stretches = [(0, directory.size)]
     if index is not None and index.number == directory.number:
