@@ -139,17 +139,18 @@ def test_rename():
 
 def test_renaming_every_file_of_a_large_directory():
     device = fresh(4 << 20)
+    os.mkdir("/sd/d")
     # Entries of three lengths, so that some span two sectors.
     stems = ["%03d" % i + "n" * (i % 3 * 20) for i in range(90)]
     for stem in stems:
-        write("/sd/" + stem + ".tmp", stem.encode())
+        write("/sd/d/" + stem + ".tmp", stem.encode())
     for stem in stems:
-        os.rename("/sd/" + stem + ".tmp", "/sd/" + stem + ".csv")
+        os.rename("/sd/d/" + stem + ".tmp", "/sd/d/" + stem + ".csv")
         with raises(ENOENT):
-            os.stat("/sd/" + stem + ".tmp")
+            os.stat("/sd/d/" + stem + ".tmp")
     for _ in range(2):
-        assert [read("/sd/" + stem + ".csv").decode() for stem in stems] == stems
-        assert sorted(os.listdir("/sd")) == [stem + ".csv" for stem in stems]
+        assert [read("/sd/d/" + stem + ".csv").decode() for stem in stems] == stems
+        assert sorted(os.listdir("/sd/d")) == [stem + ".csv" for stem in stems]
         remount(device)
     assert_sound(device)
 
