@@ -109,6 +109,8 @@ def text(system: str) -> None:
         repeat_slowly("Text row + `flush`", lambda: (log.write(_LINE), log.flush()))
         report("bytes", "Heap while logging", heap_in_use() - at_boot)
         repeat("Text `write`", 400, lambda: log.write(_LINE), log.flush)
+        row = _LINE[:-1]
+        repeat('Text `write` of `row + "\\n"`', 400, lambda: log.write(row + "\n"), log.flush)
         title = "`print` of four fields"
         repeat(title, 200, lambda: print(8603200, 19.5, 64, 1008, sep=",", file=log), log.flush)
     repeat_slowly("Open, append, close", lambda: append("/sd/events.csv"))
