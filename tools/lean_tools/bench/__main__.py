@@ -1,6 +1,6 @@
 """Runs benchmarks, and prints their tables as Markdown."""
 
-import importlib
+import importlib.util
 import json
 import os
 import subprocess
@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from ..emulation import interpreter
-from ..problems import Problem
+from ..problems import Problem, missing_extra
 from . import growth, pico
 from .table import Table, show
 
@@ -20,6 +20,8 @@ _KINDS = ("LEAN", "FAT", "littlefs")
 
 
 def traffic(chart: Path | None) -> None:
+    if chart and not importlib.util.find_spec("matplotlib"):
+        raise missing_extra("drawing the chart", "chart")
     table: Table = {kind: {} for kind in _KINDS}
     for kind in _KINDS:
         lines = interpreter.output(
