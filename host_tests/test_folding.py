@@ -9,10 +9,10 @@ from test_released_cards import load
 FOLDED_COUNT_AT = 13
 
 
-def logging(card, mode="ab"):
+def logging(card):
     """Return a mounted volume and a log, once the sectors that made the log have gone home."""
     fs = judge.mounted(card)
-    log = fs.open("/log", mode)
+    log = fs.open("/log", "ab")
     for _ in range(8):
         log.write(b"r" * 32)
         log.flush()
