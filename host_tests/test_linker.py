@@ -1,11 +1,10 @@
 """Each sample must do on MicroPython, once linked, what it does as source."""
 
-import ast
 import re
 
 import pytest
 
-from lean_tools.deployment import bundle, linker, sources
+from lean_tools.deployment import linker
 from support.linked import run_with_only
 from support.linker_samples import DOUBTFUL, SAMPLES
 
@@ -42,15 +41,13 @@ def write(folder, module, text):
     return path
 
 
-def link(sample, folder, classes=None, hot=()):
+def link(sample, folder):
     """Write the package into `folder`, under source and under linked. Returns the units."""
-    files, classes = {}, classes or {}
+    files = {}
     for name, text in re.findall(r"^#: ?(\S*)\n(.*?)(?=^#:|\Z)", sample, re.M | re.S):
         module = f"pkg.{name}".rstrip(".")
         files[module] = write(folder / "source", module, text)
-    units = {
-        unit: text for unit, (text, _) in linker.link(files, ["pkg"], [], classes, hot).items()
-    }
+    units = {unit: text for unit, (text, _) in linker.link(files, ["pkg"], []).items()}
     for unit, text in units.items():
         write(folder / "linked", unit, text)
     return units
@@ -105,77 +102,3 @@ def test_internal_attributes_need_no_names_of_their_own(tmp_path):
     sample, _ = SAMPLES["attributes are renamed alike in every unit, unless others see them"]
     text = "".join(link(sample, tmp_path).values())
     assert not re.search("fallback|derived|inner|_own", text) and "self._spare" in text
-
-
-def test_hot_names_are_pinned_in_every_unit(tmp_path):
-    sample = "#: late\ndef get(box): return box._inner\n#:\nmeasure = len\n"
-    sample += "class Box:\n _inner = 'abc'\n"
-    sample += "def main():\n from .late import get\n return measure(get(Box()))"
-    text = "".join(link(sample, tmp_path, hot=("measure", "_inner")).values())
-    assert not re.search("measure|_inner", text) and result(tmp_path / "linked") == "3"
-
-
-@pytest.mark.parametrize(
-    "sample",
-    [
-        "#:\nrindex = len",
-        "#:\ndef hot(): pass",
-        "#:\ndef f(hot): return hot\nf(hot=1)",
-        "#: a\nhot = []\n#: b\nfrom .a import hot\nx = hot\n"
-        "#:\nfrom .a import hot\ndef f():\n from .b import x",
-    ],
-)
-def test_a_name_that_cannot_be_pinned_is_refused(sample, tmp_path):
-    with pytest.raises(linker.LinkError, match="kept for the linker|can be pinned only"):
-        link(sample, tmp_path, hot=("hot",))
-
-
-METHODS = """#: a
-class Base:
-    def plain(self): return "plain"
-    def hook(self): return "base"
-    def swapped(self): return "method"
-    def passed(self): return "passed"
-    def both(self): return self.plain(), self.hook(), self.swapped(), self.passed()
-class Heir(Base):
-    def __init__(self): self.swapped = lambda: "attribute"
-    def hook(self): return "heir of " + super().hook()
-class Other:
-    def plain(self): return "other"
-#: late
-from .a import Base
-def get(base): return base.plain(), Base().both()
-#:
-from .a import Heir, Other
-def main():
-    from .late import get
-    base, plain = Heir(), Other()
-    return base.both(), plain.plain(), [f() for f in (base.passed,)], get(base)
-"""
-
-
-def test_a_method_is_called_directly_only_where_there_is_no_doubt(tmp_path):
-    text = link(METHODS, tmp_path, {"base": "Base"})["pkg"]
-    assert result(tmp_path / "linked") == result(tmp_path / "source") and "heir" in text
-    assert "attribute" in result(tmp_path / "linked")
-    assert set(re.findall(r"\.(plain|hook|swapped|passed|both)\(", text)) == {
-        *("plain", "hook", "swapped")
-    }
-    assert "self.plain" not in text
-
-
-def test_whatever_goes_by_a_classs_name_is_declared_to_be_one():
-    trees = [ast.parse(path.read_text()) for path in sources.CORE.rglob("*.py")]
-    nodes = [node for tree in trees for node in ast.walk(tree)]
-    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    for name, base in bundle.CLASSES.items():
-        family = {base}
-        for _ in classes:
-            family |= {c.name for c in classes if family & set(map(ast.unparse, c.bases))}
-        declared = {
-            ast.unparse(node.annotation)
-            for node in nodes
-            if isinstance(node, ast.arg) and node.arg == name and node.annotation
-        }
-        assert declared
-        assert not [d for d in declared if not family & set(re.findall(r"\w+", d))], name

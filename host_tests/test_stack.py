@@ -13,7 +13,6 @@ from pathlib import Path
 import pytest
 
 from lean_tools.deployment import bundle, sources
-from lean_tools.deployment.linker import units
 from support.frames import instrument
 from support.judge import SOAK
 from support.linked import run_with_only
@@ -67,11 +66,8 @@ def test_a_rare_path_is_joined_to_the_deepest_stack():
 
 
 @pytest.mark.parametrize("build", LIMITS if SOAK else ["linked"])
-def test_no_call_can_go_deeper_than_the_docs_say(build, tmp_path, monkeypatch):
+def test_no_call_can_go_deeper_than_the_docs_say(build, tmp_path):
     if build == "linked":
-        # That step changes no frame, but takes from methods the class names that are used here.
-        monkeypatch.setattr(units, "call_directly", lambda *_: None)
-        monkeypatch.setattr(bundle, "_units", bundle._units.__wrapped__)
         texts = bundle.linked_sources()
     else:
         texts = {name: path.read_text() for name, path in sources.package_files().items()}

@@ -6,6 +6,19 @@ A sample is the package `pkg`: each `#: name` line starts a module, and `#: ` al
 # Each sample's `pkg.main()` returns the value beside it.
 # fmt: off
 SAMPLES = {
+    "a mixin, or a class made on some condition, overrides a method": ("""
+#:
+class Node:
+    def name(self): return "node"
+    def tell(self): return self.name()
+class Mixin:
+    def name(self): return "mixin"
+class Mixed(Mixin, Node): pass
+if Node:
+    class Late(Node):
+        def name(self): return "late"
+def main(): return [node.tell() for node in (Node(), Mixed(), Late())]
+""", ["node", "mixin", "late"]),
     "two modules use one name": ("""
 #: a
 def _help(): return 1

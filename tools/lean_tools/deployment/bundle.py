@@ -28,16 +28,6 @@ _INTERFACE = (
     *("lean_mpy.vfs.file", "lean_mpy.vfs.handle", "lean_mpy.fsck.report", "lean_ports.sdlink"),
     "lean_mpy.fsck.finding",
 )
-# Whatever goes by one of these names is of that class, or of one derived from it.
-CLASSES = {
-    "blocks": "Blocks",
-    "cache": "Cache",
-    "disk": "Disk",
-    "directory": "Node",
-    "node": "Node",
-}
-# What every small write or read looks up.
-_HOT = ("fill_window", "_window", "_pool", "_latch", "_next_byte", "_unserved")
 
 
 @functools.cache
@@ -48,7 +38,7 @@ def _units() -> dict[str, tuple[str, list[str]]]:
             parts = path.relative_to(root.parent).with_suffix("").parts
             files[".".join(parts).removesuffix(".__init__")] = path
     try:
-        return linker.link(files, _PUBLIC, _INTERFACE, CLASSES, _HOT)
+        return linker.link(files, _PUBLIC, _INTERFACE)
     except linker.LinkError as fault:
         raise Problem(f"cannot link the board's code: {fault}") from None
 

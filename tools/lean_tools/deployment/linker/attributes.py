@@ -7,7 +7,6 @@ globals never meet, so an attribute may take the name of a global, and then cost
 import ast
 from collections.abc import Collection, Iterator
 
-from .modules import LinkError
 from .names import bound_by
 
 # What the objects of built-in types may have, whether or not one of our classes has it too.
@@ -17,8 +16,6 @@ _FOREIGN = {"value", *(name for kind in _TYPES for name in dir(kind))}
 _IN_ROM = """abs all bin callable chr classmethod complex delattr dict dir enumerate eval exec
 filter float frozenset globals hash hex id input issubclass iter list locals object oct ord pow
 print property range repr reversed round set setattr slice staticmethod tuple zip""".split()
-# Every firmware gives these the same numbers, and so places apart in its cache of lookups.
-_NUMBERED_ALIKE = ("rindex", "rsplit", "setdefault", "isalpha", "isdigit", "isupper")
 
 
 def _class_variables(owner: ast.ClassDef) -> Iterator[ast.Name]:
@@ -66,35 +63,6 @@ def _untouchable(tree: ast.Module) -> Iterator[str]:
                     root = root.value
                 if isinstance(root, ast.Name) and root.id in imported:
                     yield name
-
-
-def pin_names(trees: list[ast.Module], hot: Collection[str]) -> None:
-    """Respell a few globals and private attributes of the first tree, which every small call uses.
-
-    Any other name is numbered after all that the program has loaded before. If two then share a
-    place in the cache, each call takes a tenth longer.
-    """
-    new = dict(zip(hot, _NUMBERED_ALIKE[: len(hot)], strict=True))
-    for tree in trees:
-        for node in ast.walk(tree):
-            match node:
-                case ast.Name(name) | ast.Attribute(_, name, ast.Store()) if name in new.values():
-                    raise LinkError(f"the name {name} is kept for the linker")
-                case ast.FunctionDef(name) | ast.ClassDef(name) | ast.alias(name) | ast.arg(name):
-                    if name in new and (name[0] == "_" or _shares_globals(tree, trees[0], name)):
-                        raise LinkError(f"{name} can be pinned only if it is plainly assigned")
-    for tree in trees:
-        for node in ast.walk(tree):
-            match node:
-                case ast.Attribute(_, name) if name in new and name[0] == "_":
-                    node.attr = new[name]
-                case ast.Name(name) if name in new and (name[0] == "_" or tree is trees[0]):
-                    node.id = new[name]
-
-
-def _shares_globals(tree: ast.Module, first: ast.Module, name: str) -> bool:
-    imported = any(isinstance(n, ast.alias) and n.name == name for n in ast.walk(tree))
-    return tree is first or imported
 
 
 def rename_attributes(trees: list[ast.Module], keep: Collection[str]) -> None:

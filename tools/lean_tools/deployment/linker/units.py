@@ -9,9 +9,8 @@ import ast
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
-from .attributes import pin_names, rename_attributes, stored_attributes
+from .attributes import rename_attributes, stored_attributes
 from .compacting import import_builtins, import_directly, put_common_names_first
-from .methods import call_directly
 from .modules import Constant, LinkError, Module
 from .names import GlobalRenamer, bound_by, inline_helpers, inner_names, shorten_parameters
 
@@ -257,16 +256,12 @@ def link(
     files: Mapping[str, Path],
     public: Collection[str],
     interface: Collection[str],
-    classes: Mapping[str, str],
-    hot: Collection[str] = (),
 ) -> dict[str, tuple[str, list[str]]]:
     """Return the source of each unit, and the modules in it, by the unit's name.
 
     `public` modules keep their import paths and their names. In those and in the `interface`
     modules, users may pass any public function's arguments by name, and use any public attribute.
-    The first of the `public` modules is the one that every board loads. `classes` says which
-    class, or heir of it, every variable and attribute of a certain name holds. The `hot` names
-    are those for `pin_names`.
+    The first of the `public` modules is the one that every board loads.
     """
     linker = _Linker(files, public)
     trees = [module.tree for module in linker.modules.values()]
@@ -280,14 +275,11 @@ def link(
             if isinstance(function, ast.FunctionDef):
                 private = function.name[0] == "_" and function.name != "__init__"
                 if private or name not in (*public, *interface):
-                    shorten_parameters(function, {*keywords, *classes})
+                    shorten_parameters(function, keywords)
     exposed = [linker.modules[name].tree for name in linker.modules.keys() & {*public, *interface}]
     documented = {name for tree in exposed for name in stored_attributes(tree) if name[0] != "_"}
-    owners = {n.name for tree in exposed for n in tree.body if isinstance(n, ast.ClassDef)}
     order = dict.fromkeys((*public, *linker.names))
     units = {unit: ast.parse(linker.source(unit)) for unit in order if unit in linker.names}
-    call_directly(units, classes, owners)
-    pin_names(list(units.values()), hot)
     rename_attributes(list(units.values()), documented)
     for tree in units.values():
         put_common_names_first(tree)
