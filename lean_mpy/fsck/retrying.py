@@ -23,9 +23,20 @@ class Retrying:
     def __init__(self, bdev: "Device", careful: bool) -> None:
         self.bdev = bdev
         self.careful = careful
+        # A device is told by the methods that it has, so this one has just the same.
+        if hasattr(bdev, "writeblocks"):
+            self.writeblocks = bdev.writeblocks  # type: ignore
+        if hasattr(bdev, "ioctl"):
+            self.ioctl = bdev.ioctl  # type: ignore
+        if hasattr(bdev, "count"):
+            self.count = bdev.count  # type: ignore
+        if hasattr(bdev, "sync"):
+            self.sync = bdev.sync  # type: ignore
+        self.starts = getattr(bdev, "starts", None)
 
-    def __getattr__(self, name: str) -> object:
-        return getattr(self.bdev, name)
+    @property
+    def lost_writes(self) -> "int | None":
+        return getattr(self.bdev, "lost_writes", None)
 
     def readblocks(self, first: int, buf: "Buffer") -> "Answer":
         self._read(first, buf)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 Constant = int | str | bytes
 _ON_A_BOARD = {"TYPE_CHECKING": False, "MICROPYTHON": True}
+_BY_NAME = ("getattr", "setattr", "hasattr", "delattr")
 
 
 class LinkError(Exception):
@@ -56,6 +57,16 @@ def _firmware_imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
                 yield alias.asname or alias.name, origin + f" {alias.name}" * bool(alias.asname)
 
 
+def _plain_lookups(tree: ast.Module) -> Iterator[ast.expr]:
+    """The function in each call that spells a name out, or that looks for one in a package."""
+    for node in ast.walk(tree):
+        match node:
+            case ast.Call(function, [_, ast.Constant(str()), *_]):
+                yield function
+            case ast.Call(function, [ast.Subscript(ast.Attribute(ast.Name("sys"), "modules")), *_]):
+                yield function
+
+
 class Module:
     def __init__(self, name: str, path: Path) -> None:
         self.name = name
@@ -65,6 +76,7 @@ class Module:
         _Stripper(self.is_native).visit(self.tree)
         self.constants: dict[str, Constant] = {}
         self.variables: set[str] = set()  # Those that a function may bind again.
+        self.plain_lookups = set(_plain_lookups(self.tree))
         for node in ast.walk(self.tree):
             self._refuse_if_unsafe(node)
             if isinstance(node, ast.Global | ast.Nonlocal):
@@ -79,6 +91,10 @@ class Module:
             raise self.error(node, "`import *` cannot be linked")
         if isinstance(node, ast.Name) and node.id in ("globals", "eval", "exec", "__import__"):
             raise self.error(node, f"`{node.id}` finds names by string, which linking changes")
+        if isinstance(node, ast.AsyncFunctionDef):
+            raise self.error(node, "`async def` cannot be linked")
+        if isinstance(node, ast.Name) and node.id in _BY_NAME and node not in self.plain_lookups:
+            raise self.error(node, f"`{node.id}` needs a name in quotes, as linking renames others")
         if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
             names = [node.module or ""] if isinstance(node, ast.ImportFrom) else []
             for name in names or [alias.name for alias in node.names]:
