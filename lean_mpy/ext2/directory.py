@@ -3,8 +3,8 @@
 from struct import pack, unpack_from
 
 from ..errors import ENOSPC
+from ..layout.inode import DIRECTORY, FILE, SYMLINK
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .inode import FLAGS
 
 TYPE_CHECKING = const(False)

@@ -3,9 +3,9 @@
 from struct import pack
 
 from ..errors import EFBIG, ENOSPC, error
+from ..layout.inode import DIRECTORY, FILE, SYMLINK
 from ..platform.kernels import copy
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE, SYMLINK
 from .blockmap import POINTER_BYTES, POINTERS, BlockMap
 
 TYPE_CHECKING = const(False)

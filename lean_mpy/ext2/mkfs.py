@@ -3,13 +3,13 @@
 from struct import pack
 
 from ..errors import EINVAL, ENOSPC, error
+from ..layout.inode import DIRECTORY
 from ..lean.whole.target import Target, choose_uuid, write_zeros, zero_buffer
 from ..platform.kernels import flip_bits
 from ..platform.runtime import const
 from ..storage.blocks import log2
 from ..storage.cache import make_cache
 from ..storage.unjournaled import UnjournaledBlocks
-from ..volume.node import DIRECTORY
 from . import namespace
 from . import superblock as sb
 from .groups import DESCRIPTOR, DESCRIPTOR_SIZE

@@ -5,8 +5,8 @@ names. So an entry comes before its inode, and goes after it.
 """
 
 from ..errors import EMLINK, ENAMETOOLONG, ENOSPC, error
+from ..layout.inode import DIRECTORY, FILE, SYMLINK
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE, SYMLINK
 from . import directory as entries
 from .blockmap import POINTER_BYTES, POINTERS
 from .inode import (

@@ -1,12 +1,10 @@
 """Blocks with two owners. The best claim keeps the block, and no file loses what it showed."""
 
+from ..layout.inode import BLOCK_COUNT, FILE, KIND_FORK, LINKS
 from ..lean.files.creation import make_node
 from ..lean.files.draft import Draft
-from ..lean.files.extents import BLOCK_COUNT
-from ..lean.files.inode import KIND_FORK, LINKS
 from ..lean.journal.commits import FREE, TRIM
 from ..platform.runtime import const
-from ..volume.node import FILE
 from ..volume.place import decode_name
 from .attempts import attempt, if_room
 from .files import mend_map

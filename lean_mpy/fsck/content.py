@@ -2,7 +2,8 @@
 
 from struct import unpack_from
 
-from ..lean.names.directory import HEADER, HEADER_SIZE, HIDDEN, KIND_MASK, MALFORMED, UNIT
+from ..layout.directory import HEADER, HEADER_SIZE, HIDDEN, KIND_MASK, UNIT
+from ..lean.names.directory import MALFORMED
 from ..platform.runtime import const
 from ..volume.node import Node
 from .attempts import attempt

@@ -3,20 +3,11 @@
 from binascii import crc32
 from struct import pack
 
-from ..lean.files.inode import LINKS, SIZE
-from ..lean.names.directory import (
-    HEADER_SIZE,
-    HIDDEN,
-    KEPT,
-    KIND_MASK,
-    MALFORMED,
-    TYPE,
-    UNIT,
-    encode_entry,
-)
+from ..layout.directory import HEADER_SIZE, HIDDEN, KEPT, KIND_MASK, TYPE, UNIT
+from ..layout.inode import DIRECTORY, FILE, LINKS, SIZE
+from ..lean.names.directory import MALFORMED, encode_entry
 from ..lean.names.entries import free_header
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE
 from .attempts import attempt, make_readable
 from .content import DOTS, Content, links_file
 from .files import as_utf8, check_file

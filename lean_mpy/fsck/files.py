@@ -1,11 +1,19 @@
 """Checks on one file: its inode, extents, checksums, attributes and fork."""
 
+from ..layout.inode import (
+    ATTRIBUTES,
+    FILE,
+    FORK,
+    INLINE_ATTRIBUTES,
+    KIND_FORK,
+    KIND_SHIFT,
+    SIZE,
+    SYMLINK,
+)
 from ..lean.files.checksummed import extent_sum, sum_matches
-from ..lean.files.inode import ATTRIBUTES, FORK, INLINE_ATTRIBUTES, KIND_FORK, KIND_SHIFT, SIZE
 from ..lean.files.xattr import area, padding, records
 from ..platform.runtime import const
 from ..vfs.paths import MAX_TARGET
-from ..volume.node import FILE, SYMLINK
 from ..volume.place import decode_name
 from .attempts import attempt
 from .report import MAPS

@@ -1,7 +1,7 @@
 """One whole look at a volume, which writes nothing. A check and each round of repair begin so."""
 
+from ..layout.inode import BLOCK_COUNT
 from ..lean.files.checksummed import extent_sum
-from ..lean.files.extents import BLOCK_COUNT
 from ..platform.runtime import const
 from .attempts import attempt
 from .clashes import refute, resolve_clashes

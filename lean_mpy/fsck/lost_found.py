@@ -1,12 +1,12 @@
 """/lost+found: whole files with no name, the far ends of broken ones, and data with no owner."""
 
+from ..layout.inode import DIRECTORY, FILE
 from ..lean.files.checksummed import SUMS, extent_sum
 from ..lean.files.inode import Inode
 from ..lean.names.directory import scan
 from ..lean.names.entries import make_room, set_entry
 from ..platform.runtime import const
 from ..storage.cache import STEP_SECTORS
-from ..volume.node import DIRECTORY, FILE
 from ..volume.place import decode_name
 from .attempts import attempt
 from .content import Content

@@ -1,9 +1,7 @@
 """Reading blocks that have no owner: which hold inodes, and which hold anything at all."""
 
-from ..lean.files.extents import INODE_MAGIC, TABLE_MAGIC, TABLE_SELF
-from ..lean.seals import MAGIC_AT
+from ..layout.inode import FILE, INODE_MAGIC, MAGIC_AT, SYMLINK, TABLE_MAGIC, TABLE_SELF
 from ..platform.runtime import const
-from ..volume.node import FILE, SYMLINK
 from .attempts import attempt
 
 TYPE_CHECKING = const(False)

@@ -1,10 +1,9 @@
 """Settling who owns which blocks. Nothing here writes."""
 
-from ..lean.files.inode import CHANGED, KIND_FORK, LINKS
+from ..layout.inode import CHANGED, DIRECTORY, KIND_FORK, LINKS
 from ..lean.journal.commits import FREE
 from ..lean.space.bitmap import reserved_runs
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY
 from .claims import Claims
 from .files import fork_of
 from .report import MAPS

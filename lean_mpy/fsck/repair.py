@@ -4,14 +4,15 @@ A step relies on those before it having none: no block is allocated until the bi
 and nothing is written through a map until it is sound and no other file claims its blocks.
 """
 
+from ..layout.inode import DIRECTORY, FILE
+from ..layout.superblock import CLEAN, ERROR, JOURNAL_LOST
 from ..lean.files.creation import fill, format_inode, make_node
 from ..lean.journal.adoption import Adoption
 from ..lean.journal.commits import FREE
 from ..lean.journal.descriptor import FOREIGN, OURS, Descriptor
 from ..lean.space.bitmap import recount
-from ..lean.superblock import CLEAN, ERROR, JOURNAL_LOST, duplicate, store_superblock
+from ..lean.superblock import duplicate, store_superblock
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE
 from .attempts import if_room, make_readable
 from .clashes import move, resolve_clashes
 from .files import has_strays

@@ -1,6 +1,6 @@
 """Room for a repair to work in, when a ruined bitmap puts every free block in doubt."""
 
-from ..lean.journal.descriptor import PAGE_BYTES
+from ..layout.journal import PAGE_BYTES
 from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)

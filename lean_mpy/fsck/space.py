@@ -5,7 +5,8 @@ disagree, chunks that look ruined are *doubted*: their word on a block with no o
 nothing, unless the owners turn out to account for every block in use.
 """
 
-from ..lean.journal.descriptor import OURS, PAGE_BYTES
+from ..layout.journal import PAGE_BYTES
+from ..lean.journal.descriptor import OURS
 from ..lean.space.bitmap import bitmap_checksum, stored_chunks
 from ..lean.space.outline import BARE
 from ..lean.space.runs import runs

@@ -1,11 +1,11 @@
 """Reading every block, and giving those that fail to the bad-block inode."""
 
+from ..layout.inode import FILE
 from ..lean.files.creation import make_node
 from ..lean.files.inode import Inode
 from ..lean.journal.commits import FREE
 from ..lean.superblock import store_superblock
 from ..platform.runtime import const
-from ..volume.node import FILE
 from .attempts import attempt
 from .lost_found import attach
 from .survey import survey

@@ -2,16 +2,22 @@
 
 from struct import pack, unpack_from
 
-from ..lean.files.extents import (
+from ..layout.inode import (
+    ATTRIBUTES,
     BLOCK_COUNT,
     EXTENT_COUNT,
     FIRST_TABLE,
+    INLINE_ATTRIBUTES,
     INODE_EXTENTS,
     INODE_MAGIC,
     INODE_SIZE,
+    KIND_SHIFT,
     LAST_TABLE,
+    LINKS,
+    MAGIC_AT,
     NEXT,
     PREVIOUS,
+    SIZE,
     TABLE_BLOCKS,
     TABLE_COUNT,
     TABLE_EXTENTS,
@@ -20,8 +26,6 @@ from ..lean.files.extents import (
     TABLE_SELF,
     TABLE_USED,
 )
-from ..lean.files.inode import ATTRIBUTES, INLINE_ATTRIBUTES, KIND_SHIFT, LINKS, SIZE
-from ..lean.seals import MAGIC_AT
 from ..lean.space.runs import runs
 from ..platform.kernels import checksum
 from ..platform.runtime import const

@@ -1,22 +1,28 @@
 """The superblock, and the two files that only it names: the journal and the bad blocks."""
 
-from ..lean.files.extents import (
+from ..layout.inode import (
+    ATTRIBUTES,
     BLOCK_COUNT,
     EXTENT_COUNT,
+    FILE,
     FIRST_TABLE,
+    FORK,
     INODE_EXTENTS,
     INODE_SIZE,
+    KIND_SHIFT,
     LAST_TABLE,
+    LINKS,
+    SIZE,
+    SYSTEM,
     TABLE_COUNT,
 )
-from ..lean.files.inode import ATTRIBUTES, FORK, KIND_SHIFT, LINKS, SIZE, SYSTEM
+from ..layout.superblock import ERROR
 from ..lean.journal.adoption import Adoption
 from ..lean.journal.descriptor import DAMAGED
 from ..lean.label import encode_label
-from ..lean.superblock import ERROR, read_superblock, store_superblock
+from ..lean.superblock import read_superblock, store_superblock
 from ..platform.runtime import const
 from ..storage.cache import COMMIT_SECTORS
-from ..volume.node import FILE
 from .attempts import attempt
 from .files import as_utf8, check_map
 from .report import MAPS

@@ -1,9 +1,8 @@
 """Walking the directory tree with no recursion, as it will be once it is repaired."""
 
-from ..lean.files.inode import INLINE_ATTRIBUTES, KIND_FORK
-from ..lean.names.directory import KIND_MASK
+from ..layout.directory import KIND_MASK
+from ..layout.inode import DIRECTORY, FILE, INLINE_ATTRIBUTES, KIND_FORK
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE
 from .claims import Claims
 from .content import DOTS, Content, links_file
 from .report import Report

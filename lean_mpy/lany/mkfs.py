@@ -3,11 +3,11 @@
 from struct import pack
 
 from ..errors import EINVAL, ENOSPC, error
+from ..layout.inode import DIRECTORY
 from ..lean.whole.target import Target
 from ..platform.runtime import const
 from ..storage.blocks import log2
 from ..storage.cache import make_cache
-from ..volume.node import DIRECTORY
 from . import layout
 from .chain import NEXT, SLOTS
 from .layout import LanyBlocks, encode_name, encode_time

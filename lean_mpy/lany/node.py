@@ -3,8 +3,9 @@
 from struct import pack
 
 from ..errors import ENOSPC, error
+from ..layout.inode import DIRECTORY, FILE
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE, Node
+from ..volume.node import Node
 from .layout import (
     CREATED,
     MODIFIED,

@@ -3,11 +3,11 @@
 from struct import unpack
 
 from ..errors import EINVAL, EPERM, error
+from ..layout.inode import DIRECTORY, FILE
 from ..platform.runtime import BorrowedCode, const
 from ..storage.cache import make_cache
 from ..storage.disk import Disk
 from ..storage.partition import select
-from ..volume.node import DIRECTORY, FILE
 from ..volume.volume import Volume
 from . import layout
 from .chain import FreeChain

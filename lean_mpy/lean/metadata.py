@@ -2,15 +2,16 @@
 
 from .. import flags
 from ..errors import EINVAL, EISDIR, ENOENT, error
+from ..layout.directory import HIDDEN, TYPE
+from ..layout.inode import ACCESSED, ATTRIBUTES, GROUP, MODIFIED, OWNER
 from ..platform.runtime import const
 from ..volume.metadata import Metadata
 from .files import xattr
 from .files.freeing import finish
-from .files.inode import ACCESSED, ATTRIBUTES, GROUP, MODIFIED, OWNER
 from .journal.commits import TRIM
 from .label import encode_label
 from .names import trash
-from .names.directory import HIDDEN, TYPE, read_entry
+from .names.directory import read_entry
 from .names.entries import make_room, set_entry
 from .names.namespace import entry_position, unlink
 from .superblock import store_superblock

@@ -1,22 +1,14 @@
 """From a device to a volume. Nothing here writes."""
 
 from ..errors import EINVAL, error
+from ..layout.superblock import EXTENT_CHECKSUMS, HEAD_SIZE, JOURNAL_LOST, MAGIC, PARTITION_TYPES
 from ..platform.runtime import BorrowedCode, const
 from ..storage.cache import make_cache
 from ..storage.disk import Disk
 from ..storage.partition import is_boot_record, select
 from .journal.recovery import Recovery
 from .seals import SealedBlocks
-from .superblock import (
-    EXTENT_CHECKSUMS,
-    HEAD_SIZE,
-    JOURNAL_LOST,
-    MAGIC,
-    PARTITION_TYPES,
-    Superblock,
-    read_superblock,
-    watch,
-)
+from .superblock import Superblock, read_superblock, watch
 from .volume import LeanVolume
 
 TYPE_CHECKING = const(False)

@@ -2,6 +2,7 @@
 
 from builtins import min  # As a global, it is found five times faster.
 
+from ..layout.inode import MAGIC_AT
 from ..platform.kernels import checksum, copy, zero
 from ..platform.runtime import const
 from ..storage.blocks import Blocks
@@ -10,8 +11,6 @@ from ..storage.disk import READ_TRIES
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..storage.cache import Cache
-
-MAGIC_AT = const(4)
 
 
 class SealedBlocks(Blocks):

@@ -2,31 +2,17 @@
 
 from struct import pack, unpack_from
 
+from ..layout.inode import MAGIC_AT
+from ..layout.superblock import HEAD_SIZE, IDENTITY_BYTES, MAGIC, SUPERBLOCK
 from ..platform.kernels import checksum, copy
 from ..platform.runtime import const
 from ..storage.cache import FRESH, STORED
 from ..storage.disk import READ_TRIES
-from .seals import MAGIC_AT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..storage.disk import Disk
     from .volume import LeanVolume
-
-MAGIC = const(b"LEAN")
-# The MBR type, and the GPT type bb5a91b0-977e-11db-b606-0800200c9a66.
-PARTITION_TYPES = (0xEA, b"\xb0\x91\x5a\xbb\x7e\x97\xdb\x11\xb6\x06\x08\x00\x20\x0c\x9a\x66")
-
-HEAD_SIZE = const(181)  # The rest of the block is reserved.
-_IDENTITY_BYTES = const(32)  # Checksum, state and UUID.
-_LAYOUT = const("<I4sHBBI16s64s6QI4s3QIB")
-
-# Bits of `state`.
-CLEAN = const(1)
-ERROR = const(2)
-JOURNAL_LOST = const(1 << 29)  # Ours, from a repair's first write to its last.
-# Bits of `capabilities`.
-EXTENT_CHECKSUMS = const(1)
 
 
 class Superblock:
@@ -35,7 +21,7 @@ class Superblock:
     def __init__(self, offset: int, head: bytes) -> None:
         self.offset = offset
         self.head = head
-        fields = unpack_from(_LAYOUT, head)
+        fields = unpack_from(SUPERBLOCK, head)
         self.checksum, self.magic, self.version, self.prealloc, self.band_shift = fields[:5]
         self.state, self.uuid, self.label, self.blocks, self.free, self.next_free = fields[5:11]
         self.primary, self.backup, self.bitmap, self.bitmap_sum, self.reserved = fields[11:16]
@@ -47,7 +33,7 @@ class Superblock:
         fields += (self.state, self.uuid, self.label, self.blocks, self.free, self.next_free)
         fields += (self.primary, self.backup, self.bitmap, self.bitmap_sum, self.reserved)
         fields += (self.root, self.bad, self.journal, self.capabilities, self.shift)
-        return pack(_LAYOUT, *fields)
+        return pack(SUPERBLOCK, *fields)
 
     def twin(self) -> int:
         """The block of the other copy."""
@@ -82,7 +68,7 @@ def read_superblock(
 def watch(volume: "LeanVolume", standing: Superblock) -> None:
     """Have the disk notice if the card is changed."""
     sector, at = divmod(standing.offset, volume.cache.size)
-    volume.disk.identity = (sector, at, standing.head[:_IDENTITY_BYTES])
+    volume.disk.identity = (sector, at, standing.head[:IDENTITY_BYTES])
 
 
 def duplicate(volume: "LeanVolume", twin: int) -> None:

@@ -1,17 +1,19 @@
 """A mounted LEAN volume: what ties the journal, the allocator and the files together."""
 
+from ..layout.directory import NAME_MAX
+from ..layout.inode import ATTRIBUTES, EXTENT_BYTES, IMMUTABLE, INODE_SLOTS, TABLE_EXTENTS
+from ..layout.superblock import CLEAN, ERROR
 from ..platform.runtime import const
 from ..volume.volume import Volume
 from .files.draft import Draft
-from .files.extents import TABLE_EXTENTS
 from .files.freeing import blocks_due, finish
-from .files.inode import ATTRIBUTES, IMMUTABLE, Inode
+from .files.inode import Inode
 from .journal.commits import FREE, TRIM
 from .names import namespace
-from .names.directory import NAME_MAX, live_entry
+from .names.directory import live_entry
 from .space.allocator import Allocator
 from .space.bitmap import bitmap_checksum
-from .superblock import CLEAN, ERROR, store_superblock
+from .superblock import store_superblock
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -66,8 +68,8 @@ class LeanVolume(Volume):
         self.index: Index | None = None
         self.summed = False
         self.prealloc = superblock.prealloc + 1
-        self.inode_slots = 8
-        self.table_slots = (blocks.size - TABLE_EXTENTS) // 12
+        self.inode_slots = INODE_SLOTS
+        self.table_slots = (blocks.size - TABLE_EXTENTS) // EXTENT_BYTES
 
     def use_journal(self) -> None:
         self.cache.journal = self.journal

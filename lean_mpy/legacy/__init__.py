@@ -2,11 +2,11 @@
 
 from struct import unpack_from
 
+from ..layout.inode import DIRECTORY
 from ..lean.names import directory
 from ..lean.seals import SealedBlocks
 from ..platform.runtime import const
 from ..storage.cache import make_cache
-from ..volume.node import DIRECTORY
 from ..volume.volume import Volume
 from .inode import HIDDEN, Inode, InodeV2
 

@@ -2,18 +2,19 @@
 
 from struct import unpack_from
 
-from ..lean.files import extents
-from ..lean.files.inode import (
+from ..layout.inode import (
     ACCESSED,
     ATTRIBUTES,
+    FILE,
     FORK,
     INLINE_ATTRIBUTES,
     KIND_FORK,
     KIND_SHIFT,
     LINKS,
 )
+from ..lean.files import extents
 from ..platform.runtime import const
-from ..volume.node import FILE, Node
+from ..volume.node import Node
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -11,6 +11,7 @@ that reading never has to write. A view that the cache returns is valid until th
 
 from builtins import len, min  # As globals, these are found five times faster.
 
+from ..layout.journal import MAX_BYTES, MAX_COMMITS
 from ..platform.kernels import zero
 from ..platform.runtime import const
 from .slots import CLEAN, FINISHED, HOT, NONE, Slots
@@ -35,10 +36,6 @@ STEP_SECTORS = const(6)  # The most that one step pins.
 STORED = const(0)
 FRESH = const(1)  # Zeros: the caller knows that it holds nothing committed.
 REPLACED = const(2)  # Anything: the caller is about to write all of it.
-
-# The most that may be at stake in the journal alone.
-_MAX_COMMITS = const(120)
-_MAX_BYTES = const(65536)
 
 _BOTH_COMMITS = const(2)
 _ANY_FINISHED = bytes((FINISHED,))
@@ -198,14 +195,14 @@ class Cache(Slots):
 
     def is_overdue(self) -> bool:
         """Whether so much depends on the journal alone that it is time to `drain`."""
-        return self.bytes_at_stake >= _MAX_BYTES or self.commits - self.drained_at >= _MAX_COMMITS
+        return self.bytes_at_stake >= MAX_BYTES or self.commits - self.drained_at >= MAX_COMMITS
 
     def drain(self) -> None:
         """Commit, and leave every sector at home."""
         if self.journal is not None:
             self.commit()
             # Many bytes must be in both commits too, or the older would hide them.
-            if self.pinned or self.in_newer - self.in_older >= _MAX_BYTES:
+            if self.pinned or self.in_newer - self.in_older >= MAX_BYTES:
                 self.changed = True
                 self.commit()
         self._write_all()

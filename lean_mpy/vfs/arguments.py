@@ -1,9 +1,9 @@
 """Checking the arguments of extended.py's rarer methods."""
 
 from ..errors import EEXIST, EINVAL, ENAMETOOLONG, ENOENT, EPERM, error
+from ..layout.inode import DIRECTORY, SYMLINK
 from ..platform.clock import EPOCH_SECONDS, Clock
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, SYMLINK
 from ..volume.place import decode_name
 from .paths import MAX_TARGET
 

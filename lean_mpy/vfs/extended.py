@@ -5,9 +5,9 @@ when the call returns. A format that cannot do one of these raises EOPNOTSUPP.
 """
 
 from ..errors import EEXIST, error
+from ..layout.inode import SYMLINK
 from ..platform.clock import EPOCH_SECONDS
 from ..platform.runtime import const
-from ..volume.node import SYMLINK
 from ..volume.place import decode_name
 from .filesystem import Filesystem, describe
 from .paths import resolve

@@ -13,10 +13,10 @@ from ..errors import (
     Formattable,
     error,
 )
+from ..layout.inode import DIRECTORY, FILE
 from ..platform.clock import EPOCH_SECONDS
 from ..platform.runtime import MICROPYTHON, const
 from ..storage.disk import start_device
-from ..volume.node import DIRECTORY, FILE
 from ..volume.volume import FEW_NODES
 from .file import File
 from .guard import REOPENED, Guard

@@ -1,8 +1,8 @@
 """Directory listings."""
 
 from ..errors import ENOENT
+from ..layout.inode import DIRECTORY, FILE, SYMLINK
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, FILE, SYMLINK
 from ..volume.place import decode_name
 
 TYPE_CHECKING = const(False)

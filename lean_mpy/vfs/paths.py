@@ -1,8 +1,8 @@
 """From a path to its node: the working directory, `.`, `..` and symbolic links."""
 
 from ..errors import ELOOP, ENAMETOOLONG, ENOTDIR, error
+from ..layout.inode import DIRECTORY, SYMLINK
 from ..platform.runtime import const
-from ..volume.node import DIRECTORY, SYMLINK
 from ..volume.place import Place
 
 TYPE_CHECKING = const(False)

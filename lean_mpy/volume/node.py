@@ -3,6 +3,7 @@
 from builtins import len, min  # As globals, these are found five times faster.
 
 from ..errors import EOPNOTSUPP, error
+from ..layout.inode import FILE
 from ..platform.kernels import copy
 from ..platform.runtime import const
 from ..storage.cache import FRESH, REPLACED, STORED
@@ -26,11 +27,6 @@ if TYPE_CHECKING:
             """The content, after a `reserve`. If that finds no room, the rewrite is given up."""
             ...
 
-
-# Kinds, numbered as LEAN numbers them.
-FILE = const(1)
-DIRECTORY = const(2)
-SYMLINK = const(3)
 
 # Why a handle's node is no longer the volume's.
 EVICTED = const(1)

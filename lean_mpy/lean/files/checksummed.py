@@ -6,11 +6,11 @@ through the journal together with its sum. Extents are kept short, which bounds 
 
 from struct import pack_into, unpack
 
+from ...layout.inode import INODE_SIZE, TABLE_EXTENTS
 from ...platform.kernels import copy
 from ...platform.runtime import const
 from ...storage.cache import FRESH
 from ...storage.disk import READ_TRIES
-from .extents import INODE_SIZE, TABLE_EXTENTS
 from .inode import Inode
 
 TYPE_CHECKING = const(False)

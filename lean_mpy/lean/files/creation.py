@@ -3,14 +3,21 @@
 from struct import pack_into
 
 from ...errors import ENOSPC
+from ...layout.inode import (
+    ATTRIBUTES,
+    DIRECTORY,
+    FILE,
+    INLINE_ATTRIBUTES,
+    INODE_EXTENTS,
+    INODE_MAGIC,
+    INODE_SIZE,
+    KIND_SHIFT,
+    MAGIC_AT,
+)
 from ...platform.runtime import const
-from ...volume.node import DIRECTORY, FILE
 from ..journal.commits import FREE
 from ..names.directory import encode_entry
-from ..seals import MAGIC_AT
-from .extents import INODE_EXTENTS, INODE_MAGIC, INODE_SIZE
 from .freeing import finish
-from .inode import ATTRIBUTES, INLINE_ATTRIBUTES, KIND_SHIFT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

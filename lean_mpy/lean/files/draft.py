@@ -9,23 +9,26 @@ step. That takes no block, so a state file can be rewritten without touching the
 """
 
 from ...errors import ENOSPC
+from ...layout.inode import (
+    ATTRIBUTES,
+    BLOCK_COUNT,
+    EXTENT_COUNT,
+    FILE,
+    FIRST_TABLE,
+    INLINE_ATTRIBUTES,
+    INODE_EXTENTS,
+    INODE_SIZE,
+    SIZE,
+    TABLE_COUNT,
+)
+from ...layout.superblock import ERROR
 from ...platform.kernels import copy
 from ...platform.runtime import const
 from ...storage.cache import REPLACED
-from ...volume.node import ABANDONED, FILE, Node
+from ...volume.node import ABANDONED, Node
 from ..journal.commits import FREE, TRIM
-from ..superblock import ERROR
 from .creation import make_node
-from .extents import (
-    BLOCK_COUNT,
-    EXTENT_COUNT,
-    FIRST_TABLE,
-    INODE_EXTENTS,
-    INODE_SIZE,
-    TABLE_COUNT,
-)
 from .freeing import finish
-from .inode import ATTRIBUTES, INLINE_ATTRIBUTES, SIZE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

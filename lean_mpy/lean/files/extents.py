@@ -3,35 +3,33 @@
 from struct import pack_into
 
 from ...errors import ENOSPC, error
+from ...layout.inode import (
+    BLOCK_COUNT,
+    EXTENT_COUNT,
+    FIRST_TABLE,
+    INODE_EXTENTS,
+    INODE_MAGIC,
+    INODE_SIZE,
+    LAST_TABLE,
+    MAGIC_AT,
+    NEXT,
+    PREVIOUS,
+    TABLE_BLOCKS,
+    TABLE_COUNT,
+    TABLE_EXTENTS,
+    TABLE_MAGIC,
+    TABLE_OWNER,
+    TABLE_SELF,
+    TABLE_USED,
+)
 from ...platform.runtime import const
 from ...storage.cache import STEP_SECTORS
 from ...volume.node import Node
-from ..seals import MAGIC_AT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..seals import SealedBlocks
     from ..volume import LeanVolume
-
-# In the inode.
-INODE_MAGIC = const(b"NODE")
-EXTENT_COUNT = const(8)
-TABLE_COUNT = const(12)
-BLOCK_COUNT = const(40)
-FIRST_TABLE = const(80)
-LAST_TABLE = const(88)
-INODE_EXTENTS = const(104)
-INODE_SIZE = const(200)
-
-# In an indirect block, which this code calls a table.
-TABLE_MAGIC = const(b"INDX")
-TABLE_BLOCKS = const(8)
-TABLE_OWNER = const(16)
-TABLE_SELF = const(24)
-PREVIOUS = const(32)
-NEXT = const(40)
-TABLE_USED = const(48)
-TABLE_EXTENTS = const(56)
 
 # The columns of a table.
 STARTS = const(0)

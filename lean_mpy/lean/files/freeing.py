@@ -1,9 +1,8 @@
 """The journal's work: freeing a file that has lost its name, or the blocks beyond one's end."""
 
+from ...layout.inode import FIRST_TABLE, FORK, INODE_SIZE, KIND_FORK, NEXT, PREVIOUS, SIZE
 from ...platform.runtime import const
 from ..journal.commits import FREE, TRIM
-from .extents import FIRST_TABLE, INODE_SIZE, NEXT, PREVIOUS
-from .inode import FORK, KIND_FORK, SIZE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -3,38 +3,37 @@
 from struct import pack_into, unpack_from
 
 from ...errors import ENOSPC, error
+from ...layout.inode import (
+    ACCESSED,
+    ARCHIVE,
+    ATTRIBUTES,
+    CHANGED,
+    CREATED,
+    EXTENT_COUNT,
+    FILE,
+    INLINE_ATTRIBUTES,
+    INODE_EXTENTS,
+    INODE_MAGIC,
+    INODE_SIZE,
+    KIND_FORK,
+    KIND_SHIFT,
+    LINKS,
+    MAGIC_AT,
+    MODIFIED,
+    PREALLOC,
+    SIZE,
+    SYNC,
+)
 from ...platform.kernels import checksum, copy, zero
 from ...platform.runtime import const
-from ...volume.node import FILE
 from ..journal.commits import TRIM
-from ..seals import MAGIC_AT
-from .extents import EXTENT_COUNT, INODE_EXTENTS, INODE_MAGIC, INODE_SIZE, Extents
+from .extents import Extents
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ...volume.node import Details
     from ..volume import LeanVolume
     from .draft import Draft
-
-LINKS = const(16)
-OWNER = const(20)
-GROUP = const(24)
-ATTRIBUTES = const(28)
-SIZE = const(32)
-ACCESSED = const(48)
-CHANGED = const(56)
-MODIFIED = const(64)
-CREATED = const(72)
-FORK = const(96)
-
-SYSTEM = const(1 << 13)
-ARCHIVE = const(1 << 14)
-SYNC = const(1 << 15)
-IMMUTABLE = const(1 << 17)
-PREALLOC = const(1 << 18)
-INLINE_ATTRIBUTES = const(1 << 19)
-KIND_SHIFT = const(29)
-KIND_FORK = const(4)
 
 _PREALLOC_BYTES = const(1 << 20)
 

@@ -8,13 +8,12 @@ from struct import pack, unpack
 
 from ...errors import EEXIST, EINVAL, ENODATA, ERANGE, error
 from ...flags import XATTR_CREATE, XATTR_REPLACE
+from ...layout.inode import FORK, INODE_SIZE, KIND_FORK
 from ...platform.runtime import const
 from ...volume.place import decode_name
 from ..journal.commits import FREE
 from .creation import make_node
-from .extents import INODE_SIZE
 from .freeing import finish, load_fork, release_fork
-from .inode import FORK, KIND_FORK
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

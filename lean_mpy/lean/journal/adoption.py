@@ -6,20 +6,20 @@ and a cut in a commit endangers no file.
 
 from struct import pack_into
 
-from ...platform.kernels import digest
-from ...platform.runtime import const
-from ...storage.cache import COMMIT_SECTORS, FRESH, STEP_SECTORS
-from ...volume.node import FILE
-from ..files.creation import format_inode
-from ..files.extents import BLOCK_COUNT, INODE_EXTENTS, INODE_MAGIC, INODE_SIZE
-from ..files.inode import ATTRIBUTES, KIND_SHIFT, SIZE, SYSTEM
-from ..space import bitmap
-from ..space.outline import BARE
-from ..space.runs import runs
-from ..superblock import CLEAN, ERROR, store_superblock
-from .commits import FREE
-from .descriptor import (
-    DAMAGED,
+from ...layout.inode import (
+    ATTRIBUTES,
+    BLOCK_COUNT,
+    FILE,
+    INODE_EXTENTS,
+    INODE_MAGIC,
+    INODE_SIZE,
+    KIND_SHIFT,
+    SIZE,
+    SYSTEM,
+)
+from ...layout.journal import (
+    BINDING_AT,
+    COMMIT_MAGIC_AT,
     DESCRIPTOR,
     DESCRIPTOR_END,
     PAGE_BYTES,
@@ -27,6 +27,17 @@ from .descriptor import (
     SPREAD_FROM_BYTES,
     VERSION,
 )
+from ...layout.superblock import CLEAN, ERROR
+from ...platform.kernels import digest
+from ...platform.runtime import const
+from ...storage.cache import COMMIT_SECTORS, FRESH, STEP_SECTORS
+from ..files.creation import format_inode
+from ..space import bitmap
+from ..space.outline import BARE
+from ..space.runs import runs
+from ..superblock import store_superblock
+from .commits import FREE
+from .descriptor import DAMAGED
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -38,7 +49,6 @@ if TYPE_CHECKING:
 
 _SMALL_VOLUME_SECTORS = const(128)
 _FARTHEST_SLOT = const(48)  # In sectors from the first.
-_UUID_AT = const(16)  # In a commit's header.
 
 
 class Layout:
@@ -124,8 +134,8 @@ class Adoption:
         for distance in range(STEP_SECTORS + 1, min(_FARTHEST_SLOT, disk.sectors - first)):
             for _ in range(2):  # In case a read is garbled.
                 if disk.read_if_sound(first + distance, disk.spare):
-                    if disk.spare.startswith(b"LMJ", 4):
-                        if disk.spare.startswith(standing.uuid, _UUID_AT):
+                    if disk.spare.startswith(b"LMJ", COMMIT_MAGIC_AT):
+                        if disk.spare.startswith(standing.uuid, BINDING_AT):
                             return [first, first + distance]
         return [first]
 

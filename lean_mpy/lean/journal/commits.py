@@ -8,6 +8,22 @@ from builtins import len  # As a global, it is found five times faster.
 from struct import pack_into, unpack_from
 
 from ...errors import EIO, error
+from ...layout.journal import (
+    BINDING,
+    BINDING_AT,
+    COMMIT_MAGIC,
+    COMMIT_MAGIC_AT,
+    COUNTS,
+    COUNTS_AT,
+    FOLDED,
+    FOLDED_BYTES,
+    HALF_SEQUENCE,
+    HEADER_END,
+    HOMES,
+    OUTLINE,
+    SEQUENCE_MASK,
+    WORK,
+)
 from ...platform.kernels import copy, digest, zero
 from ...platform.runtime import const
 from ...storage.disk import READ_TRIES
@@ -17,26 +33,10 @@ if TYPE_CHECKING:
     from ...storage.cache import Cache
     from ...storage.disk import Disk
 
-# The header, after the digest in its first word.
-_MAGIC_AT = const(4)
-_COUNTS_AT = const(8)
-_COUNTS = const("<IBBH")  # Sequence number, whole sectors, folded ones, work items.
-_BINDING = const(16)  # UUID, and the superblock's checksum before and after.
-RECORD = const(40)  # The allocator's state.
-_HOMES = const(72)
-_WORK = const(192)
-_FOLDED = const(208)  # In place of all but the first few work items.
-OUTLINE = const(416)  # What the allocator knows of the bitmap.
-HEADER_END = const(512)
-
-_MAGIC = const(b"LMJ1")
 _MAX_WORK = const(28)  # A node in the table has at most one item, and under 28 nodes have any.
-_MAX_WORK_IF_FOLDED = const((_FOLDED - _WORK) // 8)
-_FOLDED_BYTES = const(OUTLINE - _FOLDED)
+_MAX_WORK_IF_FOLDED = const((FOLDED - WORK) // 8)
 _MAX_HOMES = const(15)
 _MAX_OLD_WORK = const(40)  # Format 1 had no outline.
-_SEQUENCE_MASK = const(0xFFFFFF)
-_HALF_SEQUENCE = const(0x800000)
 
 # A work item is twice a block number, plus what to do with the inode there.
 FREE = const(0)
@@ -50,7 +50,7 @@ class Journal:
         self.cache = cache
         self.header = cache.commit_views[0]
         zero(self.header, 0, cache.size)
-        copy(self.header, _MAGIC_AT, _MAGIC, 0, 4)
+        copy(self.header, COMMIT_MAGIC_AT, COMMIT_MAGIC, 0, 4)
         self.first = 0  # The sector of slot 0, if there is a journal to write to.
         self.stride = 0  # From there to slot 1.
         self.capacity = 0
@@ -60,7 +60,7 @@ class Journal:
 
     def bind(self, uuid: bytes, before: int, after: int) -> None:
         """Name the superblocks under which the coming commits are valid."""
-        pack_into("<16sII", self.header, _BINDING, uuid, before, after)
+        pack_into(BINDING, self.header, BINDING_AT, uuid, before, after)
 
     def add(self, block: int, job: int) -> None:
         if 2 * block + job not in self.work:
@@ -75,16 +75,16 @@ class Journal:
         cache = self.cache
         header = self.header
         folded = self.folds and len(self.work) <= _MAX_WORK_IF_FOLDED
-        folded = folded and cache.put_short_last(_FOLDED_BYTES)
+        folded = folded and cache.put_short_last(FOLDED_BYTES)
         whole = cache.dirty - folded
         if folded:
-            copy(header, _FOLDED, cache.views[whole], 0, _FOLDED_BYTES)
-        self.sequence = (self.sequence + 1) & _SEQUENCE_MASK
-        pack_into(_COUNTS, header, _COUNTS_AT, self.sequence, whole, folded, len(self.work))
+            copy(header, FOLDED, cache.views[whole], 0, FOLDED_BYTES)
+        self.sequence = (self.sequence + 1) & SEQUENCE_MASK
+        pack_into(COUNTS, header, COUNTS_AT, self.sequence, whole, folded, len(self.work))
         for i in range(cache.dirty):
-            pack_into("<Q", header, _HOMES + 8 * i, cache.sectors[i])
+            pack_into("<Q", header, HOMES + 8 * i, cache.sectors[i])
         for i in range(len(self.work)):
-            pack_into("<Q", header, _WORK + 8 * i, self.work[i])
+            pack_into("<Q", header, WORK + 8 * i, self.work[i])
         commit = cache.commit_views[whole]
         zero(header, 0, 4)
         digest(header, commit, 4, len(commit))
@@ -99,11 +99,11 @@ class Commit:
     def __init__(self, first: int, header: bytearray) -> None:
         self.first = first
         self.header = bytes(header[:HEADER_END])
-        self.sequence, self.whole, folded, items = unpack_from(_COUNTS, header, _COUNTS_AT)
+        self.sequence, self.whole, folded, items = unpack_from(COUNTS, header, COUNTS_AT)
         count = self.whole + min(folded, 1)
-        self.uuid, self.before, self.after = unpack_from("<16sII", header, _BINDING)
-        self.homes = unpack_from("<%dQ" % min(count, _MAX_HOMES), header, _HOMES)
-        self.work = list(unpack_from("<%dQ" % min(items, _MAX_OLD_WORK), header, _WORK))
+        self.uuid, self.before, self.after = unpack_from(BINDING, header, BINDING_AT)
+        self.homes = unpack_from("<%dQ" % min(count, _MAX_HOMES), header, HOMES)
+        self.work = list(unpack_from("<%dQ" % min(items, _MAX_OLD_WORK), header, WORK))
         if items > _MAX_WORK:
             self.header = self.header[:OUTLINE] + bytes(HEADER_END - OUTLINE)
         # The digest after the header, and after each sector.
@@ -111,7 +111,7 @@ class Commit:
         digest(self.digests[0], header, 4, len(header))
 
     def follows(self, other: "Commit") -> bool:
-        return not (self.sequence - other.sequence) & _HALF_SEQUENCE
+        return not (self.sequence - other.sequence) & HALF_SEQUENCE
 
     def read_sector(self, disk: "Disk", index: int) -> "bytearray | None":
         """Read one into the disk's spare buffer, and return the digest up to its end."""
@@ -132,7 +132,7 @@ class Commit:
         }
 
     def _unfold(self, disk: "Disk") -> bytes:
-        return self.header[_FOLDED:OUTLINE] + bytes(disk.sector_size - _FOLDED_BYTES)
+        return self.header[FOLDED:OUTLINE] + bytes(disk.sector_size - FOLDED_BYTES)
 
 
 def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
@@ -141,7 +141,7 @@ def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
         if first >= disk.sectors or not disk.read_if_sound(first, disk.spare):
             return None
         commit = Commit(first, disk.spare)
-        if commit.header[_MAGIC_AT:_COUNTS_AT] != _MAGIC or commit.uuid != uuid:
+        if commit.header[COMMIT_MAGIC_AT:COUNTS_AT] != COMMIT_MAGIC or commit.uuid != uuid:
             continue
         if first + commit.whole >= disk.sectors:
             continue

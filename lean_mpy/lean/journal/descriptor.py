@@ -2,24 +2,15 @@
 
 from struct import unpack_from
 
+from ...layout.inode import BLOCK_COUNT, INODE_EXTENTS, INODE_MAGIC, INODE_SIZE, MAGIC_AT
+from ...layout.journal import DESCRIPTOR, DESCRIPTOR_END, SIGNATURE
 from ...platform.kernels import checksum, digest
 from ...platform.runtime import const
 from ...storage.disk import READ_TRIES
-from ..files.extents import BLOCK_COUNT, INODE_EXTENTS, INODE_MAGIC, INODE_SIZE
-from ..seals import MAGIC_AT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ...storage.blocks import Blocks
-
-# Signature, version, sector size, sectors that a commit may hold, and from version 2 on the
-# distance between the slots and the file's length in blocks. A digest of these follows.
-DESCRIPTOR = const("<16sHHHHI")
-DESCRIPTOR_END = const(228)
-SIGNATURE = const(b"lean-mpy journal")
-VERSION = const(2)
-PAGE_BYTES = const(16384)  # What a card may ruin at once.
-SPREAD_FROM_BYTES = const(256 << 10)  # A smaller volume cannot spare a page for each slot.
 
 # What a superblock's journal turns out to be.
 FOREIGN = const(0)  # Another implementation's, or none.

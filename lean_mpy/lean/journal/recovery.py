@@ -6,13 +6,15 @@ to read-only must still give up its files.
 """
 
 from ...errors import EINVAL, EIO, ENOSPC, error
+from ...layout.journal import SPREAD_FROM_BYTES, VERSION
+from ...layout.superblock import CLEAN, ERROR
 from ...platform.runtime import const
 from ...storage.cache import STEP_SECTORS
 from ...storage.disk import READ_TRIES
 from ..space.bitmap import recount
-from ..superblock import CLEAN, ERROR, duplicate, read_superblock, store_superblock, watch
+from ..superblock import duplicate, read_superblock, store_superblock, watch
 from .commits import Journal, read_commit
-from .descriptor import FOREIGN, OURS, SPREAD_FROM_BYTES, VERSION, Descriptor
+from .descriptor import FOREIGN, OURS, Descriptor
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 from builtins import len, min  # As globals, these are found five times faster.
 from struct import pack, unpack_from
 
+from ...layout.directory import HEADER, HEADER_SIZE, HIDDEN, KIND_MASK, UNIT
 from ...platform.kernels import skip_entries
 from ...platform.runtime import const
 
@@ -12,16 +13,7 @@ if TYPE_CHECKING:
     from ...volume.volume import Entry
     from ..files.inode import Inode
 
-HEADER = const("<QBBH")  # Inode, type, length in units, bytes of name.
-HEADER_SIZE = const(12)
-UNIT = const(16)
-TYPE = const(8)
-KIND_MASK = const(7)
-KEPT = const(5)  # Deleted, but preserved.
-HIDDEN = const(0x80)
-MALFORMED = const(-1)
-NAME_MAX = const(255 * UNIT - HEADER_SIZE)
-
+MALFORMED = const(-1)  # In place of a type.
 _USUAL_ENTRY = const(48)
 
 

@@ -2,8 +2,9 @@
 
 from struct import pack
 
+from ...layout.directory import HEADER, HEADER_SIZE, TYPE, UNIT
 from ...platform.runtime import const
-from .directory import HEADER, HEADER_SIZE, TYPE, UNIT, encode_entry, read_entry, scan
+from .directory import encode_entry, read_entry, scan
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

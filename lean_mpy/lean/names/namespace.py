@@ -3,13 +3,14 @@
 from struct import pack
 
 from ...errors import ENOTEMPTY, error
+from ...layout.directory import KIND_MASK
+from ...layout.inode import DIRECTORY
 from ...platform.runtime import const
 from ...storage.cache import STEP_SECTORS
-from ...volume.node import DIRECTORY
 from ..files.creation import fill, make_node
 from ..files.freeing import finish
 from ..journal.commits import FREE, TRIM
-from .directory import KIND_MASK, MALFORMED, encode_entry, read_entry, scan
+from .directory import MALFORMED, encode_entry, read_entry, scan
 from .entries import clear_entry, make_room, rename_entry, set_entry
 from .index import Index
 

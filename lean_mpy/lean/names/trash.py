@@ -1,9 +1,10 @@
 """Undelete: an entry of type 5 keeps its file whole, and still counts as a link."""
 
 from ...errors import EEXIST, EISDIR, ENOENT, ENOTDIR, error
+from ...layout.directory import HIDDEN, KEPT, KIND_MASK
+from ...layout.inode import DIRECTORY
 from ...platform.runtime import const
-from ...volume.node import DIRECTORY
-from .directory import HIDDEN, KEPT, KIND_MASK, read_entry
+from .directory import read_entry
 from .entries import set_entry
 from .namespace import entry_position
 

@@ -9,11 +9,11 @@ from builtins import max, min  # As globals, these are found five times faster.
 from struct import pack_into, unpack_from
 
 from ...errors import ENOSPC, error
+from ...layout.journal import OUTLINE, RECORD
 from ...platform.kernels import copy, digest, flip_bits, skip_bits, zero
 from ...platform.runtime import const
 from ...storage.cache import FRESH
 from ...storage.disk import READ_TRIES
-from ..journal.commits import OUTLINE, RECORD
 from .bitmap import learn, stored_chunks, survey
 from .outline import BARE, FULL, MIXED, Outline
 

@@ -3,10 +3,10 @@
 from struct import unpack_from
 
 from ...errors import EIO
+from ...layout.inode import INODE_EXTENTS, INODE_MAGIC, MAGIC_AT
+from ...layout.superblock import MAGIC
 from ...platform.runtime import const
-from ..files.extents import INODE_EXTENTS, INODE_MAGIC
-from ..seals import MAGIC_AT
-from ..superblock import MAGIC, Superblock, read_superblock
+from ..superblock import Superblock, read_superblock
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -1,22 +1,30 @@
 """Making a volume. The superblocks come last, so that half of one never mounts."""
 
 from ...errors import EINVAL, ENOSPC, error
+from ...layout.inode import DIRECTORY, MAGIC_AT
+from ...layout.journal import SPREAD_FROM_BYTES
+from ...layout.superblock import (
+    CLEAN,
+    EXTENT_CHECKSUMS,
+    HEAD_SIZE,
+    LEAN_1_0,
+    MAGIC,
+    PARTITION_TYPES,
+)
 from ...platform.kernels import checksum, copy
 from ...platform.runtime import const
 from ...storage.blocks import log2
 from ...storage.cache import FRESH, STORED, make_cache
 from ...storage.capacity import check_capacity
-from ...volume.node import DIRECTORY
 from ..files.creation import fill, make_node
 from ..journal import adoption
 from ..journal.commits import Journal
-from ..journal.descriptor import SPREAD_FROM_BYTES
 from ..label import encode_label
 from ..mounting import make_volume, step_margin
-from ..seals import MAGIC_AT, SealedBlocks
+from ..seals import SealedBlocks
 from ..space import bitmap
 from ..space.outline import BARE
-from ..superblock import CLEAN, EXTENT_CHECKSUMS, HEAD_SIZE, MAGIC, PARTITION_TYPES, Superblock
+from ..superblock import Superblock
 from .target import Target, choose_uuid, write_zeros, zero_buffer
 
 TYPE_CHECKING = const(False)
@@ -26,7 +34,6 @@ if TYPE_CHECKING:
     from ..space.allocator import Allocator
     from ..volume import LeanVolume
 
-_VERSION = 0x0100
 _BAND_BYTES = 1 << 29  # Long extents, and few bands to sum at umount.
 _MAX_BAND_SHIFT = 31
 _BUFFER_SIZE = 4096
@@ -47,7 +54,7 @@ def mkfs(
     target = Target(bdev, partition)
     disk = target.disk
     new = _geometry(disk, block_size or disk.sector_size, band_size)
-    new.magic, new.version, new.state = MAGIC, _VERSION, CLEAN
+    new.magic, new.version, new.state = MAGIC, LEAN_1_0, CLEAN
     new.label, new.uuid = encode_label(label.encode()), choose_uuid(disk, uuid)
     new.capabilities = EXTENT_CHECKSUMS if extent_checksums else 0
     new.prealloc = 7 if new.shift < 12 else 3

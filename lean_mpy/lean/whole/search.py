@@ -1,9 +1,9 @@
 """What a mount does when there is no superblock of LEAN 1.x in the usual place."""
 
 from ...errors import EINVAL, EIO, error
+from ...layout.inode import MAGIC_AT
+from ...layout.superblock import HEAD_SIZE, MAGIC
 from ...platform.runtime import const
-from ..seals import MAGIC_AT
-from ..superblock import HEAD_SIZE, MAGIC
 from .copies import SEARCH_END, AnySuperblock, find_copies, pieces
 from .identify import foreign_name, no_volume
 

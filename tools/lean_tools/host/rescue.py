@@ -17,11 +17,11 @@ from lean_mpy.fsck.ownerless import with_data
 from lean_mpy.fsck.owners import Owners
 from lean_mpy.fsck.survey import Survey
 from lean_mpy.fsck.tree import Tree
-from lean_mpy.lean.files.inode import MODIFIED
-from lean_mpy.lean.journal.descriptor import SIGNATURE
+from lean_mpy.layout.inode import DIRECTORY, FILE, MODIFIED, SYMLINK
+from lean_mpy.layout.journal import SIGNATURE
 from lean_mpy.platform.protocols import Progress
 from lean_mpy.vfs.paths import MAX_TARGET
-from lean_mpy.volume.node import DIRECTORY, FILE, SYMLINK, Node
+from lean_mpy.volume.node import Node
 from lean_mpy.volume.place import decode_name
 
 from .rescue_source import Source

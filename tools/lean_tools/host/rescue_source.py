@@ -10,12 +10,13 @@ from struct import unpack_from
 from lean_mpy.fsck.claims import Claims
 from lean_mpy.fsck.ownerless import is_blank
 from lean_mpy.fsck.retrying import Retrying
+from lean_mpy.layout.inode import INODE_EXTENTS, INODE_MAGIC, INODE_SIZE, MAGIC_AT
+from lean_mpy.layout.superblock import HEAD_SIZE
 from lean_mpy.lean.files.checksummed import install
-from lean_mpy.lean.files.extents import INODE_EXTENTS, INODE_MAGIC, INODE_SIZE
 from lean_mpy.lean.journal.commits import Commit, Journal, read_commit
 from lean_mpy.lean.mounting import open_volume
-from lean_mpy.lean.seals import MAGIC_AT, SealedBlocks
-from lean_mpy.lean.superblock import HEAD_SIZE, Superblock
+from lean_mpy.lean.seals import SealedBlocks
+from lean_mpy.lean.superblock import Superblock
 from lean_mpy.lean.volume import LeanVolume
 from lean_mpy.platform.kernels import checksum
 from lean_mpy.platform.protocols import Buffer, Progress

@@ -3,10 +3,10 @@
 from typing import Any
 
 from lean_mpy.fsck.tree import Tree
+from lean_mpy.layout.inode import FILE
 from lean_mpy.lean import superblock
 from lean_mpy.lean.space.runs import runs
 from lean_mpy.lean.volume import LeanVolume
-from lean_mpy.volume.node import FILE
 
 from ..problems import Problem
 from .volumes import offset_of, volume_of

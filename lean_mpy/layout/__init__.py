@@ -1,0 +1,1 @@
+"""Where each field of LEAN and of our journal lies. Constants alone, for both writers."""
