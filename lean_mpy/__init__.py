@@ -1,5 +1,6 @@
 """The LEAN file system for MicroPython: ``os.mount(LeanVfs(sd), "/sd")``."""
 
+import gc
 import sys
 
 if sys.implementation.name == "micropython":
@@ -11,13 +12,45 @@ if sys.implementation.name == "micropython":
 
         __path__ = os.getcwd().rstrip("/") + "/" + __path__  # type: ignore
 
-from .platform.runtime import COMPILING_BYTES, collect_every
+from .platform.loading import LoadedCode  # noqa: E402
+from .platform.runtime import MICROPYTHON, const  # noqa: E402
 
-_threshold = collect_every(COMPILING_BYTES)
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from .lean.filesystem import LeanVfs
 
-from .lean.filesystem import LeanVfs  # noqa: E402
-
-collect_every(_threshold)
-
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ("LeanVfs",)
+
+
+def __getattr__(name: str) -> object:
+    """`LeanVfs` loads when it is asked for, so that `lean_mpy.ring` can do without it."""
+    global LeanVfs
+    if name == "LeanVfs":
+        # What is allocated after a collection fills the holes that garbage left, and so does not
+        # lie beyond them. That keeps the rest of a board's heap in one piece.
+        gc.collect()
+        with LoadedCode(borrowed=False):
+            from .lean.filesystem import LeanVfs
+        gc.collect()
+        return LeanVfs
+    if MICROPYTHON and "a" <= name[:1] <= "z":  # `from lean_mpy import flags` asks here too.
+        return __import__(__name__ + "." + name, None, None, ("",))
+    raise AttributeError(name)
+
+
+if MICROPYTHON:
+    if sys.implementation.version[:2] < (1, 26):
+        import builtins
+
+        class _Deferred:
+            """Before 1.26, `import *` never asks `__getattr__`, and a program finds this."""
+
+            def __call__(self, *args: object, **options: object) -> object:
+                return __getattr__("LeanVfs")(*args, **options)  # type: ignore
+
+            def mkfs(self, *args: object, **options: object) -> None:
+                __getattr__("LeanVfs").mkfs(*args, **options)  # type: ignore
+
+        builtins.LeanVfs = _Deferred()  # type: ignore
+        del _Deferred, builtins

@@ -27,11 +27,3 @@ EOPNOTSUPP = const(95)
 def error(code: int, message: str = "") -> OSError:
     # mpremote parses the one-argument form; CPython sets errno only for two.
     return OSError(code, message) if message or not MICROPYTHON else OSError(code)
-
-
-class NoVolume(OSError):
-    """ENODEV from a device that works, but does not hold the format asked for."""
-
-
-class Formattable(NoVolume):
-    """The device was read without a fault, and is surely blank or surely in another format."""

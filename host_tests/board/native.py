@@ -12,7 +12,14 @@ from harness import EBUSY, EIO, ENODEV, assert_sound, fresh, mount, raises, read
 
 from lean_mpy import LeanVfs
 from lean_mpy.lean.names.directory import encode_entry
-from lean_mpy.platform import kernels, kernels_bytecode, kernels_viper
+from lean_mpy.platform import (
+    kernels,
+    kernels_bytecode,
+    kernels_viper,
+    scans,
+    scans_bytecode,
+    scans_viper,
+)
 from lean_ports import crc_bytecode, crc_viper
 from lean_ports.sdspi import SDCard
 from lean_tools.sim import MemoryDevice, SimulatedCard, registers
@@ -21,23 +28,23 @@ from support.workloads import blob
 
 
 def test_kernels_match_their_twins():
-    assert kernels.twin is kernels_viper
+    assert kernels.twin is kernels_viper and scans.twin is scans_viper
     noise = Noise(1)
     for _ in range(150):
         data = noise.garbage(300) if noise.below(4) else bytes((0xFF,)) * 300
         start, end = sorted((noise.below(60) * 4, noise.below(60) * 4))
         odd, value = noise.below(40), noise.below(2)
         results = []
-        for twin in (kernels_viper, kernels_bytecode):
+        for twin, scan in ((kernels_viper, scans_viper), (kernels_bytecode, scans_bytecode)):
             a, b, c, d, total = [bytearray(data) for _ in range(5)]
             twin.copy(a, odd, bytes(reversed(data)), start, end - start + value)
-            twin.add64(c, 1_000_000_000 - odd)
+            scan.add64(c, 1_000_000_000 - odd)
             twin.zero(b, start, end)
-            twin.flip_bits(c, odd, odd + end)
+            scan.flip_bits(c, odd, odd + end)
             twin.checksum(total, 8, d, start, end)
             twin.digest(total, d, start, end)
-            found = twin.skip_bits(d, odd, odd + end, value), twin.get32(d, start)
-            zeros = [twin.is_zero(b, start, end + more) for more in (0, 4)]
+            found = scan.skip_bits(d, odd, odd + end, value), twin.get32(d, start)
+            zeros = [scan.is_zero(b, start, end + more) for more in (0, 4)]
             results.append((a, b, c, total, found, zeros))
         assert results[0] == results[1]
 
@@ -50,7 +57,7 @@ def test_name_scan_matches_its_twin():
         data[noise.below(len(data))] = noise.below(256)
         name = (names + [b""])[noise.below(13)]
         args = (data, 0, noise.below(len(data)), name, len(name))
-        assert kernels_viper.skip_entries(*args) == kernels_bytecode.skip_entries(*args)
+        assert scans_viper.skip_entries(*args) == scans_bytecode.skip_entries(*args)
 
 
 def test_crcs_match_their_twins():

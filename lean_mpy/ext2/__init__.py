@@ -3,7 +3,8 @@
 It has no journal. Writes are ordered so that `e2fsck -p` can repair what a power cut leaves.
 """
 
-from ..platform.runtime import BorrowedCode, const
+from ..platform.loading import LoadedCode
+from ..platform.runtime import const
 from ..vfs.extended import Vfs
 from .volume import Ext2Volume, open_volume
 
@@ -26,7 +27,7 @@ class Ext2Vfs(Vfs):
         uuid: "bytes | None" = None,
         progress: "Progress" = None,
     ) -> None:
-        with BorrowedCode():
+        with LoadedCode(borrowed=True):
             from .mkfs import mkfs
 
             mkfs(bdev, label, block_size, partition, uuid, progress)

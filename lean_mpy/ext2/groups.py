@@ -5,8 +5,8 @@ does, so even a volume that nobody checks after a cut never hands one out twice.
 """
 
 from ..errors import ENOSPC, error
-from ..platform.kernels import skip_bits
 from ..platform.runtime import const
+from ..platform.scans import skip_bits
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from struct import pack
 from ..errors import EINVAL, ENOSPC, error
 from ..layout.inode import DIRECTORY
 from ..lean.whole.target import Target, choose_uuid, write_zeros, zero_buffer
-from ..platform.kernels import flip_bits
 from ..platform.runtime import const
+from ..platform.scans import flip_bits
 from ..storage.blocks import log2
 from ..storage.cache import make_cache
 from ..storage.unjournaled import UnjournaledBlocks

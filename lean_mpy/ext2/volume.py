@@ -1,7 +1,8 @@
 """A mounted ext2 volume."""
 
 from ..errors import EINVAL, error
-from ..platform.runtime import BorrowedCode, const
+from ..platform.loading import LoadedCode
+from ..platform.runtime import const
 from ..storage.cache import make_cache
 from ..storage.disk import Disk
 from ..storage.partition import is_boot_record, select
@@ -37,7 +38,7 @@ def open_volume(
     found = sb.Superblock(probe)
     marked = selected and disk.sectors * disk.sector_size >= 4096 and found["magic"] == sb.MAGIC
     if not marked or is_boot_record(bytearray(probe.fetch(0, 0, 512))):
-        with BorrowedCode():
+        with LoadedCode(borrowed=True):
             from ..lean.whole.identify import no_volume
 
             raise no_volume(disk, "ext2", number is None)

@@ -1,6 +1,7 @@
 """The checker: `check(bdev)` lists what is wrong, and `check(bdev, repair=True)` mends it."""
 
-from ..platform.runtime import BorrowedCode, const
+from ..platform.loading import LoadedCode
+from ..platform.runtime import const
 from .finding import Finding
 
 TYPE_CHECKING = const(False)
@@ -25,7 +26,7 @@ def check(
     `surface` reads every block to find bad ones. `memory` bounds the checker's tables, in
     bytes on a board; less of it means more passes over the tree.
     """
-    with BorrowedCode():
+    with LoadedCode(borrowed=True):
         from .checker import Checker
 
         return Checker(bdev, partition, surface, progress, memory).run(repair)

@@ -4,7 +4,7 @@ from ..errors import EIO, ENODEV, EOPNOTSUPP, EROFS, error
 from ..lean.mounting import open_volume
 from ..lean.volume import LeanVolume
 from ..platform.runtime import const
-from ..storage.disk import start_device
+from ..storage.device import start_device
 from .inquiry import Inquiry
 from .repair import Repair, finish_writing, start_writing
 from .retrying import Retrying

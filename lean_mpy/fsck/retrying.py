@@ -4,7 +4,7 @@ from binascii import crc32
 
 from ..errors import EIO, ENODEV, error
 from ..platform.runtime import const
-from ..storage.disk import READ_TRIES, check_result
+from ..storage.device import READ_TRIES, check_result
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

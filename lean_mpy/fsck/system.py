@@ -31,6 +31,7 @@ from .survey import survey
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..lean.journal.recovery import Recovery
+    from ..lean.superblock import Superblock
     from ..lean.volume import LeanVolume
     from .survey import Survey
     from .tree import Tree
@@ -49,7 +50,11 @@ def check_state(tree: "Tree", recovery: "Recovery") -> None:
     if alike and not attempt(volume, _same_reserve, volume, here, twin):
         alike = recovery.twins = False
     # A commit that holds both copies will write both.
-    if not alike and volume.blocks.sector(twin) not in volume.cache.pending:
+    if not (
+        alike
+        or volume.blocks.sector(twin) in volume.cache.pending
+        or _is_marking(recovery, copy, other)
+    ):
         note("superblock", twin, b"", "this copy of the superblock is damaged or differs")
     if copy.state & ERROR:
         note("state", here, b"", "the volume is marked as having errors")
@@ -61,6 +66,13 @@ def check_state(tree: "Tree", recovery: "Recovery") -> None:
         note("journal inode", copy.journal, b"", "the journal's inode is destroyed")
         _spend_slots(tree)
         copy.journal = 0
+
+
+def _is_marking(recovery: "Recovery", copy: "Superblock", other: "Superblock | None") -> bool:
+    """A ring log marks only the primary as in use, and a cut may tear that write."""
+    commit = recovery.commit
+    backup = other if copy.twin() == copy.backup else copy
+    return bool(commit and backup and backup.checksum == commit.before != commit.after)
 
 
 def _same_reserve(volume: "LeanVolume", here: int, twin: int) -> bool:

@@ -1,7 +1,7 @@
 """Putting back a partition table that was lost, or one of a GPT's two copies."""
 
 from ..errors import EIO, EROFS, error
-from ..layout.superblock import PARTITION_TYPES
+from ..lean.superblock import PARTITION_TYPES
 from ..lean.whole.identify import lost_volume
 from ..lean.whole.target import choose_uuid, write_mbr, write_protective_mbr
 from ..platform.runtime import const

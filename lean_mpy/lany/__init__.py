@@ -1,6 +1,7 @@
 """LanyFS 1.4: ``os.mount(LanyVfs(sd), "/sd")``. The format has no defence against power cuts."""
 
-from ..platform.runtime import BorrowedCode, const
+from ..platform.loading import LoadedCode
+from ..platform.runtime import const
 from ..vfs.extended import Vfs
 from .volume import LanyVolume, open_volume
 
@@ -26,7 +27,7 @@ class LanyVfs(Vfs):
         partition: "int | str | None" = None,
         progress: "Progress" = None,
     ) -> None:
-        with BorrowedCode():
+        with LoadedCode(borrowed=True):
             from .mkfs import mkfs
 
             mkfs(bdev, label, block_size, address_bytes, bad_blocks, partition, progress)

@@ -4,7 +4,8 @@ from struct import unpack
 
 from ..errors import EINVAL, EPERM, error
 from ..layout.inode import DIRECTORY, FILE
-from ..platform.runtime import BorrowedCode, const
+from ..platform.loading import LoadedCode
+from ..platform.runtime import const
 from ..storage.cache import make_cache
 from ..storage.disk import Disk
 from ..storage.partition import select
@@ -33,7 +34,7 @@ def open_volume(
     probe = LanyBlocks(cache, 9, 1)
     marked = selected and probe.type_of(0) == layout.TYPE_SUPER
     if not marked or probe.fetch(0, layout.MAGIC, 4) != b"LANY":
-        with BorrowedCode():
+        with LoadedCode(borrowed=True):
             from ..lean.whole.identify import no_volume
 
             raise no_volume(disk, "LanyFS", number is None)

@@ -18,14 +18,18 @@ COUNTS_AT = const(8)
 COUNTS = const("<IBBH")  # Sequence number, whole sectors, folded ones, work items.
 BINDING_AT = const(16)
 BINDING = const("<16sII")  # UUID, and the superblock's checksum before and after.
+BEFORE = const(BINDING_AT + 16)
+AFTER = const(BEFORE + 4)
 RECORD = const(40)  # The allocator's state.
 HOMES = const(72)
+MOST_HOMES = const(15)
 WORK = const(192)
 FOLDED = const(208)  # In place of all but the first few work items.
 OUTLINE = const(416)  # What the allocator knows of the bitmap.
 HEADER_END = const(512)
 FOLDED_BYTES = const(OUTLINE - FOLDED)
 
+BOTH_COMMITS = const(2)
 SEQUENCE_MASK = const(0xFFFFFF)
 HALF_SEQUENCE = const(0x800000)
 

@@ -1,4 +1,4 @@
-"""The superblock, and the partition that holds it."""
+"""The superblock."""
 
 from ..platform.runtime import const
 
@@ -16,6 +16,3 @@ ERROR = const(2)
 JOURNAL_LOST = const(1 << 29)  # Ours, from a repair's first write to its last.
 # Bits of the capabilities.
 EXTENT_CHECKSUMS = const(1)
-
-# The MBR type, and the GPT type bb5a91b0-977e-11db-b606-0800200c9a66.
-PARTITION_TYPES = (0xEA, b"\xb0\x91\x5a\xbb\x7e\x97\xdb\x11\xb6\x06\x08\x00\x20\x0c\x9a\x66")

@@ -1,6 +1,7 @@
 """`LeanVfs`: what users mount."""
 
-from ..platform.runtime import BorrowedCode, const
+from ..platform.loading import LoadedCode
+from ..platform.runtime import const
 from ..vfs.extended import Vfs
 from ..vfs.filesystem import BUFFER_SIZE
 from .mounting import open_volume
@@ -38,7 +39,7 @@ class LeanVfs(Vfs):
         probe: bool = False,
     ) -> None:
         """Format the device, or one partition of it. docs/api.md describes the options."""
-        with BorrowedCode():
+        with LoadedCode(borrowed=True):
             from .whole.mkfs import mkfs
 
             mkfs(

@@ -1,14 +1,15 @@
 """From a device to a volume. Nothing here writes."""
 
 from ..errors import EINVAL, error
-from ..layout.superblock import EXTENT_CHECKSUMS, HEAD_SIZE, JOURNAL_LOST, MAGIC, PARTITION_TYPES
-from ..platform.runtime import BorrowedCode, const
+from ..layout.superblock import EXTENT_CHECKSUMS, HEAD_SIZE, JOURNAL_LOST, MAGIC
+from ..platform.loading import LoadedCode
+from ..platform.runtime import const
 from ..storage.cache import make_cache
 from ..storage.disk import Disk
 from ..storage.partition import is_boot_record, select
 from .journal.recovery import Recovery
 from .seals import SealedBlocks
-from .superblock import Superblock, read_superblock, watch
+from .superblock import PARTITION_TYPES, Superblock, read_superblock, watch
 from .volume import LeanVolume
 
 TYPE_CHECKING = const(False)
@@ -37,7 +38,7 @@ def open_volume(
     selected = select(disk, number, PARTITION_TYPES)
     found = _usual_superblock(disk, old) if selected else None
     if not found:
-        with BorrowedCode():
+        with LoadedCode(borrowed=True):
             from .whole.search import find_superblock
 
             found = find_superblock(disk, selected, number is None)

@@ -6,7 +6,7 @@ from ..layout.inode import MAGIC_AT
 from ..platform.kernels import checksum, copy, zero
 from ..platform.runtime import const
 from ..storage.blocks import Blocks
-from ..storage.disk import READ_TRIES
+from ..storage.device import READ_TRIES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -3,16 +3,20 @@
 from struct import pack, unpack_from
 
 from ..layout.inode import MAGIC_AT
+from ..layout.mbr import MBR_LEAN
 from ..layout.superblock import HEAD_SIZE, IDENTITY_BYTES, MAGIC, SUPERBLOCK
 from ..platform.kernels import checksum, copy
 from ..platform.runtime import const
 from ..storage.cache import FRESH, STORED
-from ..storage.disk import READ_TRIES
+from ..storage.device import READ_TRIES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..storage.disk import Disk
     from .volume import LeanVolume
+
+# The MBR type, and the GPT type bb5a91b0-977e-11db-b606-0800200c9a66.
+PARTITION_TYPES = (MBR_LEAN, b"\xb0\x91\x5a\xbb\x7e\x97\xdb\x11\xb6\x06\x08\x00\x20\x0c\x9a\x66")
 
 
 class Superblock:

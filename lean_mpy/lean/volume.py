@@ -4,6 +4,7 @@ from ..layout.directory import NAME_MAX
 from ..layout.inode import ATTRIBUTES, EXTENT_BYTES, IMMUTABLE, INODE_SLOTS, TABLE_EXTENTS
 from ..layout.superblock import CLEAN, ERROR
 from ..platform.runtime import const
+from ..storage.device import claim
 from ..volume.volume import Volume
 from .files.draft import Draft
 from .files.freeing import blocks_due, finish
@@ -85,6 +86,7 @@ class LeanVolume(Volume):
         Volume.start_writing(self)
         recovery = self.recovery
         if recovery is not None:
+            claim(self.disk.bdev, False)
             if not recovery.replayed:
                 recovery.replay(self)
             recovery.complete(self, removing)

@@ -2,6 +2,7 @@
 
 from struct import unpack_from
 
+from ..layout.directory import NAME_MAX
 from ..layout.inode import DIRECTORY
 from ..lean.names import directory
 from ..lean.seals import SealedBlocks
@@ -33,7 +34,7 @@ def open_legacy(disk: "Disk", copy: "Superblock", buffer_size: int) -> "LegacyVo
 
 
 class LegacyVolume(Volume):
-    name_max = directory.NAME_MAX
+    name_max = NAME_MAX
     blocks: SealedBlocks
 
     def __init__(self, blocks: SealedBlocks, root: int, copy: "Superblock", free: int) -> None:

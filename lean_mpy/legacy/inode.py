@@ -5,14 +5,18 @@ from struct import unpack_from
 from ..layout.inode import (
     ACCESSED,
     ATTRIBUTES,
+    EXTENT_COUNT,
     FILE,
+    FIRST_TABLE,
     FORK,
     INLINE_ATTRIBUTES,
+    INODE_EXTENTS,
     KIND_FORK,
     KIND_SHIFT,
     LINKS,
+    TABLE_EXTENTS,
+    TABLE_OWNER,
 )
-from ..lean.files import extents
 from ..platform.runtime import const
 from ..volume.node import Node
 
@@ -68,14 +72,14 @@ class Inode(Node):
         self.details = unpack_from("<III", raw, LINKS) + (accessed, modified, changed)
         self.fork = unpack_from("<Q", raw, FORK)[0]
         self.skew = self.blocks.size if self.flags & INLINE_ATTRIBUTES else INODE_SIZE
-        self.direct = _columns(raw, extents.INODE_EXTENTS, _SLOTS, raw[extents.EXTENT_COUNT])
-        self.first_table = unpack_from("<Q", raw, extents.FIRST_TABLE)[0]
+        self.direct = _columns(raw, INODE_EXTENTS, _SLOTS, raw[EXTENT_COUNT])
+        self.first_table = unpack_from("<Q", raw, FIRST_TABLE)[0]
 
     def _read_table(self, raw: bytes) -> "Table":
-        owner, own, previous, following, used = unpack_from("<QQQQH", raw, extents.TABLE_OWNER)
-        slots = (len(raw) - extents.TABLE_EXTENTS) // 12
+        owner, own, previous, following, used = unpack_from("<QQQQH", raw, TABLE_OWNER)
+        slots = (len(raw) - TABLE_EXTENTS) // 12
         used = used if slots > 0xFF else used & 0xFF
-        return (owner, own, previous), following, _columns(raw, extents.TABLE_EXTENTS, slots, used)
+        return (owner, own, previous), following, _columns(raw, TABLE_EXTENTS, slots, used)
 
     def _rewind(self) -> None:
         self.runs, self.runs_index, self.table, self.following = self.direct, 0, 0, self.first_table

@@ -3,12 +3,13 @@
 import time
 from struct import pack_into, unpack
 
-from .kernels import add64
-from .runtime import TICKS_MASK, const, ticks_ms
+from .runtime import EPOCH_SECONDS, TICKS_MASK, const, ticks_ms
+from .scans import add64
 
-EPOCH_SECONDS = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
 _STEP_MS = const(1_000_000)  # In microseconds, still a small integer.
 _RECENT_NS = const(100_000_000)
+_SET_NS = 2_000_000_000  # Some clocks count whole seconds.
+_SELDOM_MS = const(60_000)
 
 
 class Clock:
@@ -18,12 +19,30 @@ class Clock:
         self.stamp = bytearray(8)
         self.ticks = 0
         self.running = False
-        self.reading = 0  # The real clock's last, in its own terms.
+        self.reading = 0  # The real clock's last, in its own terms,
+        self.read_at = 0  # and the ticks at that moment.
+        self.checked_at = -1
 
     def refresh(self) -> None:
         """`now`, but with none of its slow sums if the real clock has hardly moved."""
         if not (self.running and 0 <= time.time_ns() - self.reading < _RECENT_NS):
             self.now()
+
+    def follow(self, always: bool) -> None:
+        """At a flush: notice if the real clock has been set.
+
+        Reading it allocates on a board, so unless `always`, that is done only at the first
+        flush and then once a minute. A locked or full heap puts it off.
+        """
+        ticks = ticks_ms()
+        if always or self.checked_at < 0 or (ticks - self.checked_at) & TICKS_MASK >= _SELDOM_MS:
+            try:
+                expected = self.reading + ((ticks - self.read_at) & TICKS_MASK) * 1_000_000
+                if abs(time.time_ns() - expected) > _SET_NS:
+                    self.now()
+                self.checked_at = ticks & TICKS_MASK
+            except MemoryError:
+                return
 
     def now(self) -> int:
         """Read the real clock, which allocates. No two calls in a row give the same time."""
@@ -37,7 +56,7 @@ class Clock:
         last = unpack("<q", self.stamp)[0]  # `advance` may have run up to a tick ahead.
         if 0 <= last - micros < 1_000_000:
             micros = last + 1
-        self.ticks = ticks_ms()
+        self.ticks = self.read_at = ticks_ms()
         pack_into("<q", self.stamp, 0, micros)
         return micros
 

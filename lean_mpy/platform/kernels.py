@@ -21,14 +21,9 @@ elif MICROPYTHON:
 else:
     from . import kernels_cpython as twin
 
-add64 = twin.add64
 checksum = twin.checksum
 copy = twin.copy
 digest = twin.digest
 fill_window = twin.fill_window
-flip_bits = twin.flip_bits
 get32 = twin.get32
-is_zero = twin.is_zero
-skip_bits = twin.skip_bits
-skip_entries = twin.skip_entries
 zero = twin.zero

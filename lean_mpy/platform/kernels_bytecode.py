@@ -24,9 +24,10 @@ def fill_window(window: "array[int]", pool: bytearray, latch: "Lock", data: obje
 
     Takes bytes, a bytearray or ASCII text. No branch comes while the latch is held, because
     a branch is where MicroPython runs callbacks, and one of those may want the latch too.
+    A hard interrupt needs no branch, so this never waits for a latch that it finds held.
     """
     raw = data.encode() if type(data) is str and max(data or " ") < "\x80" else data
-    if type(raw) is not bytes and type(raw) is not bytearray:
+    if (type(raw) is not bytes and type(raw) is not bytearray) or latch.locked():
         return 0
     latch.acquire()
     try:
@@ -42,18 +43,6 @@ def fill_window(window: "array[int]", pool: bytearray, latch: "Lock", data: obje
 
 def zero(buf: "Buffer", start: int, end: int) -> None:
     buf[start:end] = bytes(end - start)
-
-
-def is_zero(buf: "Bytes", start: int, end: int) -> bool:
-    return bytes(buf[start:end]) == bytes(end - start)
-
-
-def add64(total: "Buffer", carry: int) -> None:
-    """Add a small integer to the 64-bit one at total[0]."""
-    for i in range(8):
-        carry += total[i]
-        total[i] = carry & 0xFF
-        carry >>= 8
 
 
 def checksum(total: "Buffer", at: int, buf: "Bytes", start: int, end: int) -> None:
@@ -83,50 +72,3 @@ def digest(total: "Buffer", buf: "Bytes", start: int, end: int) -> None:
         high = (high * 403 + (product >> 16) + (low << 8)) & 0xFFFF
         low = (product & 0xFFFF) ^ high
     pack_into("<HH", total, 0, low, high)
-
-
-def skip_bits(buf: "Bytes", bit: int, end: int, value: int) -> int:
-    """Return the first bit from `bit` on that is not `value`, or `end`."""
-    whole = value * 0xFF
-    while bit < end:
-        byte = buf[bit >> 3]
-        if byte == whole:
-            bit = (bit | 7) + 1
-        elif (byte >> (bit & 7)) & 1 == value:
-            bit += 1
-        else:
-            return bit
-    return end
-
-
-def flip_bits(buf: "Buffer", bit: int, end: int) -> None:
-    while bit < end:
-        if bit & 7 or end - bit < 8:
-            buf[bit >> 3] ^= 1 << (bit & 7)
-            bit += 1
-        else:
-            buf[bit >> 3] ^= 0xFF
-            bit += 8
-
-
-def skip_entries(buf: "Bytes", at: int, end: int, name: bytes, size: int) -> int:
-    """Pass over ordinary LEAN directory entries (lean/names/directory.py has their layout).
-
-    Stops at one called `name`, at a free one if `size` is 0, and at any that is unusual
-    or runs past `end`, for the caller to look at.
-    """
-    while at + 12 <= end:
-        kind = buf[at + 8] & 0x7F
-        length = buf[at + 9] << 4
-        used = buf[at + 10] | buf[at + 11] << 8
-        if length == 0 or at + length > end or kind > 3:
-            break
-        if kind:
-            if used == 0 or used + 12 > length:
-                break
-            if used == size and bytes(buf[at + 12 : at + 12 + used]) == name:
-                break
-        elif size == 0:
-            break
-        at += length
-    return at

@@ -2,17 +2,9 @@
 
 from struct import pack_into, unpack_from
 
-from .kernels_bytecode import (  # noqa: F401
-    add64,
-    copy,
-    fill_window,
-    flip_bits,
-    get32,
-    is_zero,
-    skip_entries,
-    zero,
-)
+from .kernels_bytecode import copy, fill_window, get32, zero  # noqa: F401
 from .runtime import const
+from .scans_bytecode import is_zero
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,9 +26,3 @@ def digest(total: "Buffer", buf: "Bytes", start: int, end: int) -> None:
         value = (value ^ word) * 16777619 & 0xFFFFFFFF
         value ^= value >> 16
     pack_into("<I", total, 0, value)
-
-
-def skip_bits(buf: "Bytes", bit: int, end: int, value: int) -> int:
-    bits = int.from_bytes(buf[bit >> 3 : (end + 7) >> 3], "little") >> (bit & 7)
-    others = ~bits if value else bits
-    return min(bit + (others & -others).bit_length() - 1, end) if others else end

@@ -47,7 +47,8 @@ def fill_window(window: ptr32, pool: ptr8, latch, data) -> int:  # noqa: ANN001
     offsets = window
     window = ptr32(data)  # From here on it is the source, to have that in a register.
     end = int(window) + count
-    latch.acquire()
+    if not latch.acquire(0):
+        return 0
     if offsets[0] + count <= offsets[1]:
         pool = ptr8(int(pool) + offsets[0])
         if highest == 0xFF and not (int(pool) | int(window)) & 3:
@@ -76,27 +77,6 @@ def zero(buf: ptr32, start: int, end: int):
 
 
 @micropython.viper
-def is_zero(buf: ptr32, start: int, end: int) -> bool:
-    end += int(buf)
-    buf = ptr32(int(buf) + start)
-    while int(buf) < end:
-        if buf[0]:
-            return False
-        buf = ptr32(int(buf) + 4)
-    return True
-
-
-@micropython.viper
-def add64(total: ptr8, carry: int):
-    end = int(total) + 8
-    while carry and int(total) < end:
-        carry += total[0]
-        total[0] = carry
-        carry >>= 8
-        total = ptr8(int(total) + 1)
-
-
-@micropython.viper
 def checksum(total: ptr32, at: int, buf: ptr32, start: int, end: int):
     value = uint(total[at >> 2])
     mask = uint(0xFFFF)
@@ -120,71 +100,25 @@ def digest(total: ptr32, buf: ptr32, start: int, end: int):
         buf = ptr32(int(buf) + 4)
 
 
-@micropython.viper
-def skip_bits(buf: ptr8, bit: int, end: int, value: int) -> int:
-    whole = value * 0xFF
-    while bit < end:
-        byte = buf[bit >> 3]
-        if byte == whole:
-            bit = (bit | 7) + 1
-        elif (byte >> (bit & 7)) & 1 == value:
-            bit += 1
-        else:
-            return bit
-    return end
+class _Latch:
+    def acquire(self, wait: int = 1) -> bool:
+        return True
 
-
-@micropython.viper
-def flip_bits(buf: ptr8, bit: int, end: int):
-    while bit < end:
-        buf[bit >> 3] = buf[bit >> 3] ^ 1 << (bit & 7)
-        bit += 1
-
-
-@micropython.viper
-def skip_entries(buf: ptr8, at: int, end: int, name: ptr8, size: int) -> int:
-    while at + 12 <= end:
-        kind = buf[at + 8] & 0x7F
-        length = buf[at + 9] << 4
-        used = buf[at + 10] | buf[at + 11] << 8
-        if length == 0 or at + length > end or kind > 3:
-            break
-        if kind:
-            if used == 0 or used + 12 > length:
-                break
-            if used == size:
-                while used and buf[at + 11 + used] == name[used - 1]:
-                    used -= 1
-                if used == 0:
-                    break
-        elif size == 0:
-            break
-        at += length
-    return at
+    release = acquire
 
 
 def _gives_known_answers() -> bool:
-    class Latch:
-        acquire = release = tuple  # Anything that can be called.
-
     buf = bytearray(range(64, 128))
-    entry = b"\0\0\0\0\0\0\0\0\1\1\1\0"
-    entries = entry + b"a..." + entry + b"b..."
-    add64(buf, 0x0FFFFFFF)
     copy(buf, 8, buf, 32, 14)
     zero(buf, 24, 32)
-    buf[51] = 2 * is_zero(buf, 24, 32) + is_zero(buf, 24, 36)
-    flip_bits(buf, 195, 217)
-    buf[40] = fill_window(array("i", (41, 48)), buf, Latch(), "lean")
-    buf[48] = skip_bits(buf, 195, 300, 1)
-    buf[49] = skip_entries(entries, 0, 32, b"b", 1)
-    buf[50] = get32(entries, 8) >> 16
+    buf[40] = fill_window(array("i", (41, 48)), buf, _Latch(), "lean")
+    buf[50] = get32(b"\0\0\0\0\1\2\3\0", 4) >> 16
     checksum(buf, 4, buf, 8, 64)
     digest(buf, buf, 4, 64)
-    return buf.startswith(b"\x68\x41\x97\x14\xba\xdb\x1e\xfe")
+    return buf.startswith(b"\x2f\x94\x0d\x14\xcd\x27\x3e\xb0")
 
 
 # A firmware whose compiler gets any kernel wrong would ruin a card.
 if not _gives_known_answers():
     raise ValueError("viper is miscompiled")
-del _gives_known_answers
+del _gives_known_answers, _Latch

@@ -1,16 +1,22 @@
 """Stands in for `_thread` on ports that have one thread, which never has to wait."""
 
 
-class NoLock:
-    def acquire(self) -> bool:
-        return True
+class Flag:
+    held = False
+
+    def acquire(self, wait: int = 1) -> bool:
+        was_free, self.held = not self.held, True
+        return was_free
 
     def release(self) -> None:
-        """There is nobody to let in."""
+        self.held = False
+
+    def locked(self) -> bool:
+        return self.held
 
 
-def allocate_lock() -> NoLock:
-    return NoLock()
+def allocate_lock() -> Flag:
+    return Flag()
 
 
 def get_ident() -> int:

@@ -11,7 +11,7 @@ that reading never has to write. A view that the cache returns is valid until th
 
 from builtins import len, min  # As globals, these are found five times faster.
 
-from ..layout.journal import MAX_BYTES, MAX_COMMITS
+from ..layout.journal import BOTH_COMMITS, MAX_BYTES, MAX_COMMITS
 from ..platform.kernels import zero
 from ..platform.runtime import const
 from .slots import CLEAN, FINISHED, HOT, NONE, Slots
@@ -37,7 +37,6 @@ STORED = const(0)
 FRESH = const(1)  # Zeros: the caller knows that it holds nothing committed.
 REPLACED = const(2)  # Anything: the caller is about to write all of it.
 
-_BOTH_COMMITS = const(2)
 _ANY_FINISHED = bytes((FINISHED,))
 
 
@@ -111,7 +110,7 @@ class Cache(Slots):
                 else:
                     self._assign(self._free_slot(), sector)
             slot = self.slots[sector]
-            self.waits[slot] = _BOTH_COMMITS
+            self.waits[slot] = BOTH_COMMITS
             self.pinned += 1
             self.dirty += 1
         if content == FRESH:

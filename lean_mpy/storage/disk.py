@@ -4,34 +4,21 @@ from builtins import len  # As a global, it is found five times faster.
 
 from ..errors import EINVAL, EIO, ENODEV, EROFS, error
 from ..platform.runtime import TICKS_MASK, const, ticks_ms
+from .device import (
+    IOCTL_COUNT,
+    IOCTL_SIZE,
+    IOCTL_SYNC,
+    READ_TRIES,
+    SWAP_MS,
+    all_writes,
+    check_result,
+)
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ..platform.protocols import Answer, Buffer, Bytes, Device
-
-READ_TRIES = const(3)  # Before a sector is given up, or its content taken for damaged.
-
-_IOCTL_INIT = const(1)
-_IOCTL_SYNC = const(3)
-_IOCTL_COUNT = const(4)
-_IOCTL_SIZE = const(5)
-# Nobody changes a card faster than this, and a busy program would meet an error meanwhile.
-_SWAP_MS = const(250)
-
-
-def check_result(result: "Answer") -> None:
-    """None, 0 and True mean success. False == 0, so it needs a test of its own."""
-    if result is False or (result and result is not True):
-        raise error(-result if result < -1 else EIO, "the block device reported a failure")
-
-
-def start_device(bdev: "Device") -> None:
-    """Only when the user asks for a mount: a driver may answer by accepting another card."""
-    ioctl = getattr(bdev, "ioctl", None)
-    if ioctl:
-        check_result(ioctl(_IOCTL_INIT, 0) or None)
 
 
 class Disk:
@@ -45,9 +32,9 @@ class Disk:
         self.ioctl: Callable[[int, int], Answer] | None = getattr(bdev, "ioctl", None)
         self.no_sync = size = None
         if self.ioctl:
-            sectors, size = self.ioctl(_IOCTL_COUNT, 0), self.ioctl(_IOCTL_SIZE, 0)
+            sectors, size = self.ioctl(IOCTL_COUNT, 0), self.ioctl(IOCTL_SIZE, 0)
             # VfsFat ignores the answer to a sync, so some devices say "no such request".
-            answer = self.ioctl(_IOCTL_SYNC, 0)
+            answer = self.ioctl(IOCTL_SYNC, 0)
             self.no_sync = answer if answer in (-1, 1) else None
         else:
             sectors = bdev.count()  # type: ignore
@@ -63,6 +50,7 @@ class Disk:
         self.streaming = False  # The driver may be holding a read open.
         self.failed = False  # A write may be lost: nothing cached can be trusted.
         self.used_at = ticks_ms()
+        self.writes = all_writes[0]
         self.identity: tuple[int, int, bytes] | None = None  # Sector, offset, expected bytes.
         self.last_commit = 0  # Its sector. Another mount of this card soon writes over it.
         self.last_digest = bytearray(4)
@@ -123,6 +111,7 @@ class Disk:
         if not self.writable:
             raise error(EROFS)
         self.failed = self.unsynced = True
+        self.writes = all_writes[0] = (all_writes[0] + 1) & TICKS_MASK
         result = self.bdev.writeblocks(self.first + sector, buf)  # type: ignore
         if result is not None:
             check_result(result)
@@ -133,7 +122,7 @@ class Disk:
         if self.unsynced:
             self.failed = True
             if self.ioctl:
-                result = self.ioctl(_IOCTL_SYNC, 0)
+                result = self.ioctl(IOCTL_SYNC, 0)
             else:
                 result = self.bdev.sync() if hasattr(self.bdev, "sync") else None  # type: ignore
             if result is False or (result and result is not self.no_sync):
@@ -150,11 +139,13 @@ class Disk:
             self.sync()
 
     def may_have_changed(self) -> bool:
-        """Whether there has been time to change the card, and its driver cannot rule that out.
+        """Whether another disk has been written, or there has been time to change the card.
 
-        A card that was out has to be started again, so a count of its starts can.
+        A card that was out has to be started again, so a count of its starts can rule that out.
         """
-        if (ticks_ms() - self.used_at) & TICKS_MASK <= _SWAP_MS:
+        if self.writes != all_writes[0]:
+            return True
+        if (ticks_ms() - self.used_at) & TICKS_MASK <= SWAP_MS:
             return False
         if self.count_starts is None:
             return True
@@ -182,4 +173,5 @@ class Disk:
                 raise error(ENODEV, "the card was changed")
         self.failed = False
         self.starts = starts
+        self.writes = all_writes[0]
         self.used_at = ticks_ms()

@@ -3,8 +3,8 @@
 from struct import unpack_from
 
 from ..errors import EIO, error
+from ..layout.mbr import MBR_ENTRY, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE
 from ..platform.runtime import const
-from .partition import MBR_ENTRY, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

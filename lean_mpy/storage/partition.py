@@ -3,6 +3,7 @@
 from struct import unpack_from
 
 from ..errors import EIO, ENODEV, error
+from ..layout.mbr import MBR_ENTRY, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE
 from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
@@ -14,10 +15,6 @@ if TYPE_CHECKING:
     # Number from 1, type, first sector, sectors.
     Partition = tuple[int, PartitionType, int, int]
 
-MBR_TABLE = const(446)
-MBR_ENTRY = const("<B3xB3xII")  # Status, type, first sector, sectors.
-MBR_ENTRY_SIZE = const(16)
-MBR_SIGNATURE = const(510)
 TYPE_GPT = const(0xEE)
 EXTENDED_TYPES = const(b"\x05\x0f\x85")
 

@@ -3,8 +3,9 @@
 from builtins import len, min  # As globals, these are found five times faster.
 
 from ..errors import EIO, error
-from ..platform.kernels import copy, is_zero
+from ..platform.kernels import copy
 from ..platform.runtime import const
+from ..platform.scans import is_zero
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from ..errors import EEXIST, EINVAL, ENAMETOOLONG, ENOENT, EPERM, error
 from ..layout.inode import DIRECTORY, SYMLINK
-from ..platform.clock import EPOCH_SECONDS, Clock
-from ..platform.runtime import const
+from ..platform.clock import Clock
+from ..platform.runtime import EPOCH_SECONDS, const
 from ..volume.place import decode_name
 from .paths import MAX_TARGET
 

@@ -6,8 +6,7 @@ when the call returns. A format that cannot do one of these raises EOPNOTSUPP.
 
 from ..errors import EEXIST, error
 from ..layout.inode import SYMLINK
-from ..platform.clock import EPOCH_SECONDS
-from ..platform.runtime import const
+from ..platform.runtime import EPOCH_SECONDS, const
 from ..volume.place import decode_name
 from .filesystem import Filesystem, describe
 from .paths import resolve

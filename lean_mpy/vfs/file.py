@@ -8,10 +8,10 @@ import io
 from builtins import bytearray, len, min, type  # As globals, these are found five times faster.
 
 from ..errors import EINVAL, error
+from ..platform.buffers import stream_readinto, stream_write
 from ..platform.kernels import fill_window
 from ..platform.runtime import const
 from ..volume.spool import spool
-from .buffers import stream_readinto, stream_write
 from .handle import Handle
 from .modes import APPEND, BINARY, READ, WRITE
 

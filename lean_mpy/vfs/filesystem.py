@@ -10,13 +10,12 @@ from ..errors import (
     ENOTDIR,
     ENOTEMPTY,
     EOPNOTSUPP,
-    Formattable,
     error,
 )
 from ..layout.inode import DIRECTORY, FILE
-from ..platform.clock import EPOCH_SECONDS
-from ..platform.runtime import MICROPYTHON, const
-from ..storage.disk import start_device
+from ..platform.runtime import EPOCH_SECONDS, MICROPYTHON, const
+from ..storage.device import let_go, start_device
+from ..volume.absence import Formattable
 from ..volume.volume import FEW_NODES
 from .file import File
 from .guard import REOPENED, Guard
@@ -112,6 +111,7 @@ class Filesystem:
                 volume.disk.rest()
                 volume.closed = True
             finally:
+                let_go(self._bdev, False)
                 guard.volume.broken = True
                 guard.volume.begin_change()
                 guard.volume = None

@@ -11,9 +11,9 @@ from array import array
 from struct import calcsize, pack_into, unpack_from
 
 from ..errors import EBADF, EINVAL, EIO, ENOSPC, error
+from ..platform.buffers import bytearray_at
 from ..platform.runtime import const
 from ..volume.node import ABANDONED
-from .buffers import bytearray_at
 from .modes import APPEND, READ, WRITE
 
 TYPE_CHECKING = const(False)

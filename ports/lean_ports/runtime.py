@@ -1,14 +1,22 @@
 """The few things that differ between MicroPython and CPython."""
 
+import sys
 import time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import TypeVar
 
     T = TypeVar("T")
 
-board_ticks_ms = getattr(time, "ticks_ms", None) or (lambda: time.time_ns() // 1_000_000)
+MICROPYTHON = sys.implementation.name == "micropython"
+if MICROPYTHON:
+    board_ticks_ms: "Callable[[], int]" = time.ticks_ms  # type: ignore
+else:
+
+    def board_ticks_ms() -> int:
+        return time.time_ns() // 1_000_000
 
 
 def const(value: "T") -> "T":

@@ -10,7 +10,7 @@ from ...layout.inode import INODE_SIZE, TABLE_EXTENTS
 from ...platform.kernels import copy
 from ...platform.runtime import const
 from ...storage.cache import FRESH
-from ...storage.disk import READ_TRIES
+from ...storage.device import READ_TRIES
 from .inode import Inode
 
 TYPE_CHECKING = const(False)

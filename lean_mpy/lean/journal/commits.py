@@ -20,13 +20,14 @@ from ...layout.journal import (
     HALF_SEQUENCE,
     HEADER_END,
     HOMES,
+    MOST_HOMES,
     OUTLINE,
     SEQUENCE_MASK,
     WORK,
 )
 from ...platform.kernels import copy, digest, zero
 from ...platform.runtime import const
-from ...storage.disk import READ_TRIES
+from ...storage.device import READ_TRIES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,8 +35,7 @@ if TYPE_CHECKING:
     from ...storage.disk import Disk
 
 _MAX_WORK = const(28)  # A node in the table has at most one item, and under 28 nodes have any.
-_MAX_WORK_IF_FOLDED = const((FOLDED - WORK) // 8)
-_MAX_HOMES = const(15)
+_MAX_WORK_IF_FOLDED = (FOLDED - WORK) // 8
 _MAX_OLD_WORK = const(40)  # Format 1 had no outline.
 
 # A work item is twice a block number, plus what to do with the inode there.
@@ -102,7 +102,7 @@ class Commit:
         self.sequence, self.whole, folded, items = unpack_from(COUNTS, header, COUNTS_AT)
         count = self.whole + min(folded, 1)
         self.uuid, self.before, self.after = unpack_from(BINDING, header, BINDING_AT)
-        self.homes = unpack_from("<%dQ" % min(count, _MAX_HOMES), header, HOMES)
+        self.homes = unpack_from("<%dQ" % min(count, MOST_HOMES), header, HOMES)
         self.work = list(unpack_from("<%dQ" % min(items, _MAX_OLD_WORK), header, WORK))
         if items > _MAX_WORK:
             self.header = self.header[:OUTLINE] + bytes(HEADER_END - OUTLINE)

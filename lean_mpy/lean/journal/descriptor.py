@@ -6,7 +6,7 @@ from ...layout.inode import BLOCK_COUNT, INODE_EXTENTS, INODE_MAGIC, INODE_SIZE,
 from ...layout.journal import DESCRIPTOR, DESCRIPTOR_END, SIGNATURE
 from ...platform.kernels import checksum, digest
 from ...platform.runtime import const
-from ...storage.disk import READ_TRIES
+from ...storage.device import READ_TRIES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from ...layout.journal import SPREAD_FROM_BYTES, VERSION
 from ...layout.superblock import CLEAN, ERROR
 from ...platform.runtime import const
 from ...storage.cache import STEP_SECTORS
-from ...storage.disk import READ_TRIES
+from ...storage.device import READ_TRIES
 from ..space.bitmap import recount
 from ..superblock import duplicate, read_superblock, store_superblock, watch
 from .commits import Journal, read_commit

@@ -4,8 +4,8 @@ from builtins import len, min  # As globals, these are found five times faster.
 from struct import pack, unpack_from
 
 from ...layout.directory import HEADER, HEADER_SIZE, HIDDEN, KIND_MASK, UNIT
-from ...platform.kernels import skip_entries
 from ...platform.runtime import const
+from ...platform.scans import skip_entries
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

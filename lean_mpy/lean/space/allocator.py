@@ -9,11 +9,12 @@ from builtins import max, min  # As globals, these are found five times faster.
 from struct import pack_into, unpack_from
 
 from ...errors import ENOSPC, error
-from ...layout.journal import OUTLINE, RECORD
-from ...platform.kernels import copy, digest, flip_bits, skip_bits, zero
+from ...layout.journal import BOTH_COMMITS, OUTLINE, RECORD
+from ...platform.kernels import copy, digest, zero
 from ...platform.runtime import const
+from ...platform.scans import flip_bits, skip_bits
 from ...storage.cache import FRESH
-from ...storage.disk import READ_TRIES
+from ...storage.device import READ_TRIES
 from .bitmap import learn, stored_chunks, survey
 from .outline import BARE, FULL, MIXED, Outline
 
@@ -33,7 +34,6 @@ _STRETCHES = const(424)
 _NO_CHUNK = const(0x3FFFFFFF)
 _NEAR_PROBES = const(4)
 _PLAUSIBLE_RUN = const(32)  # No chunk of zeros or of garbage has this many ones in a row.
-_BOTH_COMMITS = const(2)
 
 
 class Allocator:
@@ -218,7 +218,7 @@ class Allocator:
             recent = cache.commits < self.reusable_at
             self.freed_low = min(self.freed_low, start) if recent else start
             self.freed_high = max(self.freed_high, end) if recent else end
-            self.reusable_at = cache.commits + _BOTH_COMMITS
+            self.reusable_at = cache.commits + BOTH_COMMITS
         elif self.cursor == end:
             self.cursor = start
         self.free += count

@@ -2,8 +2,9 @@
 
 from struct import unpack
 
-from ...platform.kernels import checksum, copy, flip_bits, skip_bits
+from ...platform.kernels import checksum, copy
 from ...platform.runtime import const
+from ...platform.scans import flip_bits, skip_bits
 from .outline import BARE, FULL, MIXED
 
 TYPE_CHECKING = const(False)

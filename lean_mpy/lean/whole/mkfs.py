@@ -3,14 +3,7 @@
 from ...errors import EINVAL, ENOSPC, error
 from ...layout.inode import DIRECTORY, MAGIC_AT
 from ...layout.journal import SPREAD_FROM_BYTES
-from ...layout.superblock import (
-    CLEAN,
-    EXTENT_CHECKSUMS,
-    HEAD_SIZE,
-    LEAN_1_0,
-    MAGIC,
-    PARTITION_TYPES,
-)
+from ...layout.superblock import CLEAN, EXTENT_CHECKSUMS, HEAD_SIZE, LEAN_1_0, MAGIC
 from ...platform.kernels import checksum, copy
 from ...platform.runtime import const
 from ...storage.blocks import log2
@@ -24,7 +17,7 @@ from ..mounting import make_volume, step_margin
 from ..seals import SealedBlocks
 from ..space import bitmap
 from ..space.outline import BARE
-from ..superblock import Superblock
+from ..superblock import PARTITION_TYPES, Superblock
 from .target import Target, choose_uuid, write_zeros, zero_buffer
 
 TYPE_CHECKING = const(False)

@@ -3,18 +3,18 @@
 from struct import pack_into
 
 from ...errors import EINVAL, EOPNOTSUPP, error
+from ...layout.mbr import MBR_ENTRY_SIZE, MBR_TABLE, MBR_TYPE
 from ...platform.runtime import const
 from ...storage import gpt
 from ...storage.disk import Disk
 from ...storage.logical import FIRST_LOGICAL
-from ...storage.partition import MBR_ENTRY_SIZE, MBR_TABLE, TYPE_GPT, list_partitions
+from ...storage.partition import TYPE_GPT, list_partitions
 from ..mounting import open_volume
 from ..space import bitmap
 from ..space.runs import runs
 from ..superblock import duplicate, store_superblock
 from ..volume import LeanVolume
 from .mkfs import usable_blocks, write_bitmaps
-from .target import MBR_TYPE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -6,19 +6,13 @@ import time
 from struct import pack_into
 
 from ...errors import EINVAL, EIO, EROFS, error
+from ...layout.mbr import MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE, MBR_TYPE
 from ...platform.runtime import const, ticks_ms
 from ...storage import gpt
-from ...storage.disk import Disk, start_device
+from ...storage.device import start_device
+from ...storage.disk import Disk
 from ...storage.logical import walk_logical
-from ...storage.partition import (
-    EXTENDED_TYPES,
-    MBR_ENTRY_SIZE,
-    MBR_SIGNATURE,
-    MBR_TABLE,
-    TYPE_GPT,
-    list_partitions,
-    select,
-)
+from ...storage.partition import EXTENDED_TYPES, TYPE_GPT, list_partitions, select
 from .copies import SEARCH_END, find_copies
 from .identify import UNFINISHED_MARK, window
 
@@ -28,7 +22,6 @@ if TYPE_CHECKING:
 
     Types = tuple[int, bytes]  # A format's partition type in an MBR, and in a GPT.
 
-MBR_TYPE = 4  # In an entry.
 _TABLE_FROM_BYTES = 64 << 20
 _ALIGNMENT = 4 << 20  # A card's allocation unit.
 _MBR_DISK_ID = 440

@@ -17,7 +17,7 @@ ARCHITECTURES = (
 )
 
 _PUBLIC = (
-    *("lean_mpy", "lean_mpy.flags", "lean_mpy.fsck"),
+    *("lean_mpy", "lean_mpy.flags", "lean_mpy.fsck", "lean_mpy.ring"),
     *(f"lean_mpy.{name}" for name in sources.OPTIONAL),
     "lean_ports",
     *(f"lean_ports.{name}" for name in ("sdspi", "rp2", "esp32", "image", "adapter")),
@@ -26,8 +26,9 @@ _PUBLIC = (
 _INTERFACE = (
     *("lean_mpy.lean.filesystem", "lean_mpy.vfs.filesystem", "lean_mpy.vfs.extended"),
     *("lean_mpy.vfs.file", "lean_mpy.vfs.handle", "lean_mpy.fsck.report", "lean_ports.sdlink"),
-    "lean_mpy.fsck.finding",
+    *("lean_mpy.fsck.finding", "lean_mpy.ring.log"),
 )
+_TRUNKS = ("lean_mpy.ring", "lean_mpy.lean.filesystem")  # The two writers.
 
 
 @functools.cache
@@ -38,7 +39,7 @@ def _units() -> dict[str, tuple[str, list[str]]]:
             parts = path.relative_to(root.parent).with_suffix("").parts
             files[".".join(parts).removesuffix(".__init__")] = path
     try:
-        return linker.link(files, _PUBLIC, _INTERFACE)
+        return linker.link(files, _PUBLIC, _INTERFACE, _TRUNKS)
     except linker.LinkError as fault:
         raise Problem(f"cannot link the board's code: {fault}") from None
 

@@ -11,7 +11,7 @@ BOARDS = CORE.parent / ("boards" if (CORE.parent / "pyproject.toml").exists() el
 
 # Packages inside lean_mpy that are installed on a board only when asked for.
 OPTIONAL = ("ext2", "lany", "legacy")
-_HOST_ONLY = ("kernels_cpython.py", "buffers_cpython.py", "protocols.py")
+_HOST_ONLY = ("kernels_cpython.py", "scans_cpython.py", "buffers_cpython.py", "protocols.py")
 
 
 def board_names() -> list[str]:

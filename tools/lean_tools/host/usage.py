@@ -4,7 +4,7 @@ from typing import Any
 
 from lean_mpy.fsck.tree import Tree
 from lean_mpy.layout.inode import FILE
-from lean_mpy.lean import superblock
+from lean_mpy.layout.superblock import CLEAN, ERROR
 from lean_mpy.lean.space.runs import runs
 from lean_mpy.lean.volume import LeanVolume
 
@@ -34,8 +34,8 @@ def facts(fs: Any) -> dict[str, Any]:
         found |= {
             "band_blocks": volume.allocator.band_size,
             "extent_checksums": volume.summed,
-            "clean": bool(copy.state & superblock.CLEAN),
-            "errors": bool(copy.state & superblock.ERROR),
+            "clean": bool(copy.state & CLEAN),
+            "errors": bool(copy.state & ERROR),
             "journal": "pending" if pending else "retired" if volume.journal.first else "none",
             "pending_sectors": len(volume.cache.pending),
         }

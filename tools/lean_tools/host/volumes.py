@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, cast
 
 from lean_mpy import LeanVfs
-from lean_mpy.errors import EINVAL, EIO, ENODEV, NoVolume
+from lean_mpy.errors import EINVAL, EIO, ENODEV
 from lean_mpy.ext2 import Ext2Vfs
 from lean_mpy.fsck import check
 from lean_mpy.lany import LanyVfs
@@ -18,6 +18,7 @@ from lean_mpy.storage.disk import Disk
 from lean_mpy.storage.logical import FIRST_LOGICAL
 from lean_mpy.storage.partition import list_partitions, select
 from lean_mpy.vfs.extended import Vfs
+from lean_mpy.volume.absence import NoVolume
 
 from ..problems import Problem
 from ..terminal import complain, human

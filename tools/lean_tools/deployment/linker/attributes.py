@@ -6,6 +6,7 @@ globals never meet, so an attribute may take the name of a global, and then cost
 
 import ast
 from collections.abc import Collection, Iterator
+from itertools import zip_longest
 
 from .names import bound_by
 
@@ -65,21 +66,34 @@ def _untouchable(tree: ast.Module) -> Iterator[str]:
                     yield name
 
 
-def rename_attributes(trees: list[ast.Module], keep: Collection[str]) -> None:
-    """The new names come from the first tree. If they run out, later trees keep the old ones."""
+def _held_by(tree: ast.Module) -> set[str]:
+    held = {name for statement in tree.body for name in bound_by(statement)}
+    return held | {n.arg for n in ast.walk(tree) if isinstance(n, ast.arg)}
+
+
+def rename_attributes(trees: list[ast.Module], keep: Collection[str], resident: int) -> None:
+    """The new names come from the first `resident` trees, each for its own attributes first.
+
+    If they run out, later trees keep the old ones.
+    """
     nodes = [node for tree in trees for node in ast.walk(tree)]
     fixed = {*keep, *_FOREIGN, *(name for tree in trees for name in _untouchable(tree))}
-    stored = dict.fromkeys(name for tree in trees for name in stored_attributes(tree))
-    taken = {*fixed, *stored, *(n.attr for n in nodes if isinstance(n, ast.Attribute))}
-    held = {name for statement in trees[0].body for name in bound_by(statement)}
-    held |= {n.arg for n in ast.walk(trees[0]) if isinstance(n, ast.arg)}
-    spare = sorted(held - taken) + [name for name in _IN_ROM if name not in held | taken]
-    old = [name for name in stored if name not in fixed | held and not name.startswith("__")]
-    # What is private stays so here, for users subclass the classes that have such attributes.
-    private = [name for name in spare if name[0] == "_" and not name.startswith("__")]
-    new = dict(zip([name for name in old if name[0] == "_"], private))
-    rest = [name for name in spare if name[0] != "_"] + private[len(new) :]
-    new |= zip([name for name in old if name[0] != "_"], rest)
+    stored = [dict.fromkeys(stored_attributes(tree)) for tree in trees]
+    taken = fixed.union(*stored, (n.attr for n in nodes if isinstance(n, ast.Attribute)))
+    held = [_held_by(tree) for tree in trees[:resident]]
+    fixed = fixed.union(*held)
+    spare = [name for name in _IN_ROM if name not in taken | fixed]
+    new: dict[str, str] = {}
+    for own, names in zip_longest(held, stored, fillvalue=()):
+        spare += sorted(name for name in own if name not in taken and not name.startswith("__"))
+        taken.update(own)
+        for name in names:
+            if name not in fixed and name not in new and not name.startswith("__"):
+                # What is private stays so, for users subclass the classes with such attributes.
+                alike = [other for other in spare if (other[0] == "_") == (name[0] == "_")]
+                if choices := alike if name[0] == "_" else alike or spare:
+                    new[name] = choices[0]
+                    spare.remove(choices[0])
     for node in nodes:
         if isinstance(node, ast.Attribute):
             node.attr = new.get(node.attr, node.attr)

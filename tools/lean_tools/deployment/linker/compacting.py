@@ -11,8 +11,8 @@ _BUILTINS = {
     *("isinstance", "len", "max", "memoryview", "min", "sorted", "str", "sum", "type"),
 }
 # A board searches its flash for a file of such a name at every import, for 2 ms on a Pico, unless
-# the name has a `u` in front. Not `os`, `time` and `machine`, for which a simulator stands in.
-_EXTENSIBLE = ("array", "binascii", "errno", "io", "struct")
+# the name has a `u` in front. Not `os` and `machine`, for which a simulator stands in.
+_EXTENSIBLE = ("array", "binascii", "errno", "io", "struct", "time")
 _SHORT_NAMES = 127
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 Constant = int | str | bytes
 _ON_A_BOARD = {"TYPE_CHECKING": False, "MICROPYTHON": True}
+_BY_STRING = ("globals", "eval", "exec", "__import__")
 _BY_NAME = ("getattr", "setattr", "hasattr", "delattr")
 
 
@@ -58,13 +59,16 @@ def _firmware_imports(tree: ast.Module) -> Iterator[tuple[str, str]]:
 
 
 def _plain_lookups(tree: ast.Module) -> Iterator[ast.expr]:
-    """The function in each call that spells a name out, or that looks for one in a package."""
+    """The function in each call that spells a name out, or imports a package's own module."""
     for node in ast.walk(tree):
         match node:
-            case ast.Call(function, [_, ast.Constant(str()), *_]):
+            case ast.Call(ast.Name(name) as function, [_, ast.Constant(str()), *_]) if (
+                name in _BY_NAME
+            ):
                 yield function
-            case ast.Call(function, [ast.Subscript(ast.Attribute(ast.Name("sys"), "modules")), *_]):
-                yield function
+            case ast.Call(ast.Name("__import__") as function, [argument, *_]):
+                if ast.unparse(argument).startswith("__name__ + '.' + "):
+                    yield function
 
 
 class Module:
@@ -89,7 +93,7 @@ class Module:
     def _refuse_if_unsafe(self, node: ast.AST) -> None:
         if isinstance(node, ast.ImportFrom) and node.names[0].name == "*":
             raise self.error(node, "`import *` cannot be linked")
-        if isinstance(node, ast.Name) and node.id in ("globals", "eval", "exec", "__import__"):
+        if isinstance(node, ast.Name) and node.id in _BY_STRING and node not in self.plain_lookups:
             raise self.error(node, f"`{node.id}` finds names by string, which linking changes")
         if isinstance(node, ast.AsyncFunctionDef):
             raise self.error(node, "`async def` cannot be linked")

@@ -1,8 +1,9 @@
 """Deciding which modules become one unit, and writing each unit's source.
 
-An *entry* is a module that users import, or that is imported only on some condition. Everything
-that a package imports at once joins the package's own unit. Any other module joins those that
-are needed by exactly the same entries, so no unit loads code that its user has no need of.
+An *entry* is a module that users import, or that is imported only on some condition. A *trunk* is
+an entry that a board keeps loaded: everything that it imports at once joins its unit, or the
+package's own if several trunks need it. Any other module joins those that are needed by exactly
+the same entries, so no unit loads code that its user has no need of.
 """
 
 import ast
@@ -34,9 +35,12 @@ def _unparse(statement: ast.AST) -> str:
 
 
 class _Linker:
-    def __init__(self, files: Mapping[str, Path], public: Collection[str]) -> None:
+    def __init__(
+        self, files: Mapping[str, Path], public: Collection[str], trunks: Collection[str]
+    ) -> None:
         self.files = files
         self.public = public
+        self.trunks = trunks
         self.modules: dict[str, Module] = {}  # Each after those that it imports at once.
         self.imports: dict[str, dict[str, Symbol]] = {}
         self.entries = list(public)
@@ -103,7 +107,8 @@ class _Linker:
         for name in self.modules:
             package = name.split(".")[0]
             users = tuple(entry for entry in self.entries if name in needs[entry])
-            groups.setdefault((package,) if package in users else users, []).append(name)
+            trunks = tuple(entry for entry in users if entry == package or entry in self.trunks)
+            groups.setdefault((package,) if len(trunks) > 1 else trunks or users, []).append(name)
         unit_of = {}
         for users, members in groups.items():
             head = users[0] if users[0] in members else members[-1]
@@ -181,8 +186,7 @@ class _Linker:
             if at_top and self.unit_of[module.name] in self._borrows(source):
                 raise module.error(node, f"{source} would import a unit that is half loaded")
             if name is None:
-                package, leaf = unit.rsplit(".", 1)
-                lines.append(f"from {package} import {leaf} as {local}")
+                lines.append(f"import {unit} as {local}")
             elif (source, name) in self.names[unit]:
                 lines.append(f"from {unit} import {self.names[unit][source, name]} as {local}")
             else:
@@ -256,14 +260,15 @@ def link(
     files: Mapping[str, Path],
     public: Collection[str],
     interface: Collection[str],
+    trunks: Collection[str] = (),
 ) -> dict[str, tuple[str, list[str]]]:
     """Return the source of each unit, and the modules in it, by the unit's name.
 
     `public` modules keep their import paths and their names. In those and in the `interface`
     modules, users may pass any public function's arguments by name, and use any public attribute.
-    The first of the `public` modules is the one that every board loads.
+    Each package is a trunk, besides the `trunks`.
     """
-    linker = _Linker(files, public)
+    linker = _Linker(files, public, trunks)
     trees = [module.tree for module in linker.modules.values()]
     keywords = {n.arg or "" for tree in trees for n in ast.walk(tree) if isinstance(n, ast.keyword)}
     shared = {n.name for tree in trees for n in ast.walk(tree) if isinstance(n, ast.alias)}
@@ -278,9 +283,11 @@ def link(
                     shorten_parameters(function, keywords)
     exposed = [linker.modules[name].tree for name in linker.modules.keys() & {*public, *interface}]
     documented = {name for tree in exposed for name in stored_attributes(tree) if name[0] != "_"}
-    order = dict.fromkeys((*public, *linker.names))
+    # In the order in which a board loads them.
+    first = [linker.unit_of[name] for name in (*list(public)[:1], *trunks)]
+    order = dict.fromkeys((*first, *public, *linker.names))
     units = {unit: ast.parse(linker.source(unit)) for unit in order if unit in linker.names}
-    rename_attributes(list(units.values()), documented)
+    rename_attributes(list(units.values()), documented, len(first))
     for tree in units.values():
         put_common_names_first(tree)
     return {

@@ -7,7 +7,7 @@ too, and call the file back with a plain bytearray over the same memory, allocat
 
 import io
 
-from ..platform.runtime import MICROPYTHON, const
+from .runtime import MICROPYTHON, const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

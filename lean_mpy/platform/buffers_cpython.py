@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from ..errors import EINVAL, error
 
 if TYPE_CHECKING:
-    from ..platform.protocols import Buffer, Bytes
-    from .file import File
+    from ..vfs.file import File
+    from .protocols import Buffer, Bytes
 
 
 def _part(buf: "Bytes", limits: tuple[int, ...]) -> memoryview:
