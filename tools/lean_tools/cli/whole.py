@@ -6,6 +6,7 @@ import click
 
 from lean_mpy.errors import ENODEV
 from lean_mpy.fsck import check
+from lean_mpy.ring.making import make_ring
 
 from ..host import volumes
 from ..host.devices import Device, ReadOnly
@@ -13,7 +14,7 @@ from ..host.drives import drives
 from ..host.volumes import cut_short, detect, format_of, open_device, opened
 from ..problems import Problem, missing_extra
 from ..terminal import human, note, progress_bar
-from .common import as_json, command, dump, say, size_option
+from .common import Size, as_json, command, dump, say, size_option
 
 _FSCK_CLEAN, _FSCK_REPAIRED, _FSCK_UNREPAIRED = 0, 1, 4
 _FSCK_MEMORY = 8 << 20
@@ -71,6 +72,25 @@ def resize(image: str, partition: int | None, size: int | None) -> None:
             say(f"It fills its partition already; {volumes.LOGICAL_ADVICE}.")
         else:
             say("It fills its place already.")
+
+
+@command("ring board: /logs --files 64 --file-size 16M", image=False)
+@click.argument("image")
+@click.argument("path")
+@click.option("--files", type=int, required=True, help="How many files it has.")
+@click.option("--file-size", type=Size(), required=True, help="The room for each: 16M.")
+def ring(image: str, path: str, files: int, file_size: int) -> None:
+    """Reserve the room for a ring log, so that the board never has to.
+
+    Give `RingLog` the same numbers. A ring that is there already keeps its data, and may grow.
+    """
+    with open_device(image, writable=True) as device:
+        _require_lean(device, None, "`leanfs convert`")
+        try:
+            make_ring(device, path, files, file_size)
+        except ValueError as fault:
+            raise Problem(str(fault)) from None
+    say(f'Ready for RingLog(sd, "{path}", files={files}, file_size={file_size})')
 
 
 @command("mount --read-only /dev/sdb /mnt/card")
