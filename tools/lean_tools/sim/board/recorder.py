@@ -40,14 +40,15 @@ def _stored_on_card(sector: int, buf: "Any") -> None:
         stored("card", sector * _SECTOR + at, buf[at : at + _SECTOR])
 
 
-class _File(io.IOBase):
-    def __init__(self, file: "Any", path: str, binary: bool) -> None:
-        self._file = file
-        self._path = path
-        self._binary = binary
-        self._in_header = not file.tell()  # A first line with no digit in it is not a row.
+class _Rows:
+    """Reports the writes to one file, and where its rows end."""
 
-    def _row_ends(self, data: bytes, start: int) -> "list[int]":
+    def __init__(self, path: str, binary: bool, is_empty: bool) -> None:
+        self.path = path
+        self._binary = binary
+        self._in_header = is_empty  # A first line with no digit in it is not a row.
+
+    def _ends(self, data: bytes, start: int) -> "list[int]":
         """A row is a line, or one write of binary data."""
         if self._binary and any(byte < 32 and byte not in _TEXT_CONTROLS for byte in data):
             return [start + len(data)]
@@ -62,19 +63,30 @@ class _File(io.IOBase):
             self._in_header = False
         return ends
 
-    def write(self, data: "Any", *part: int) -> int:
-        if self._path == plan.round_file and _carried["round_stored"]:
+    def before_write(self) -> None:
+        if self.path == plan.round_file and _carried["round_stored"]:
             _end_round()
+
+    def wrote(self, data: bytes, end: int) -> None:
+        _carried["has_logged"] = True
+        plan.note("wrote", self.path, elapsed_us())
+        if ends := self._ends(data, end - len(data)):
+            plan.note("rows", self.path, ends)
+
+
+class _File(io.IOBase):
+    def __init__(self, file: "Any", path: str, binary: bool) -> None:
+        self._file = file
+        self._rows = _Rows(path, binary, not file.tell())
+
+    def write(self, data: "Any", *part: int) -> int:
+        self._rows.before_write()
         count = self._file.write(data, *part)
         raw = as_bytes(data)
         if part:
             first = part[0] if len(part) == 2 else 0
             raw = raw[first : first + part[-1]]
-        _carried["has_logged"] = True
-        plan.note("wrote", self._path, elapsed_us())
-        ends = self._row_ends(raw, self._file.tell() - len(raw))
-        if ends:
-            plan.note("rows", self._path, ends)
+        self._rows.wrote(raw, self._file.tell())
         return count
 
     def __getattr__(self, name: str) -> "Any":
@@ -125,9 +137,50 @@ def _watch_files() -> None:
     lean_mpy.LeanVfs = LeanVfs
 
 
+def _watch_rings() -> None:
+    from lean_mpy import ring
+    from lean_mpy.ring.files import Files
+
+    rotate = Files.rotate
+    folders: dict[object, str] = {}
+
+    def name_of(files: Files, later: int = 0) -> str:
+        files.folder.scan()
+        return "%s/%010d.log" % (folders.get(files, ""), int(files.folder.highest.decode()) + later)
+
+    def rotate_watched(files: Files) -> None:
+        """The oldest file's rows are given up on purpose, as if it had been put away."""
+        files.folder.scan()
+        oldest = "%s/%s.log" % (folders.get(files, ""), files.folder.lowest.decode())
+        plan.note("renamed", oldest, name_of(files, 1))
+        rotate(files)
+
+    class RingLog(ring.RingLog):
+        def __init__(self, bdev: "Any", path: str, *more: "Any", **options: "Any") -> None:
+            super().__init__(bdev, path, *more, **options)
+            folders[self._files] = "/" + path.strip("/")
+            self._watched = self._files.current.number
+            self._rows = _Rows(name_of(self._files), True, False)
+
+        def write(self, data: "Any") -> int:
+            self._rows.before_write()
+            raw = as_bytes(data)
+            count = super().write(data if type(data) in (str, bytes) else bytearray(raw))
+            if self._files.current.number != self._watched:
+                self._watched = self._files.current.number
+                self._rows = _Rows(name_of(self._files), True, False)
+            self._begin()
+            self._rows.wrote(raw, self._files.current.size)
+            return count
+
+    Files.rotate = rotate_watched  # type: ignore
+    ring.RingLog = RingLog
+
+
 def start() -> None:
     image.on_write = _stored_on_card
     power.own_alarms.append(_quiet)
     if _carried["quiet_at_us"] is not None:
         _quiet.set(_carried["quiet_at_us"] - plan.booted_at_us)
     _watch_files()
+    _watch_rings()
