@@ -27,8 +27,8 @@ def run(board, code, **options):
     return board.run(script, **options).output
 
 
-def rows(board):
-    logs = (board.read("/logs/" + name).decode() for name in board.listdir("/logs"))
+def rows(board, folder="/logs/"):
+    logs = (board.read(folder + name).decode() for name in board.listdir(folder))
     return [row for log in logs for row in log.splitlines()[1:]]
 
 
@@ -121,12 +121,14 @@ assert logger.log("3")
 @pytest.mark.parametrize(
     ("example", "seconds", "period"), [("deep_sleep", 290, 60), ("with_asyncio", 27, 5)]
 )
-def test_the_examples_log_at_their_period(example, seconds, period, board, tmp_path):
+def test_the_examples_log_at_their_period(example, seconds, period, lean_board, tmp_path):
+    board = lean_board
     shutil.copy(sources.BOARDS / "pico/sd_pins.py", tmp_path)
     script = shutil.copy(sources.BOARDS / f"examples/{example}.py", tmp_path / "main.py")
     board.clock = 1_767_268_800
     board.run(script, cut_after_seconds=seconds)
-    times = [datetime.fromisoformat(row.split(",")[0]) for row in rows(board)]
+    logged = rows(board, "/ring/" if example == "deep_sleep" else "/logs/")
+    times = [datetime.fromisoformat(row.split(",")[0]) for row in logged]
     assert [(b - a).seconds for a, b in zip(times, times[1:])] == [period] * 4
     assert board.check() == []
 
