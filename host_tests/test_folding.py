@@ -4,7 +4,6 @@ import pytest
 
 from lean_mpy import LeanVfs
 from support import judge, sweep
-from test_released_cards import load
 
 FOLDED_COUNT_AT = 13
 
@@ -59,10 +58,3 @@ def test_it_never_takes_the_place_of_unfinished_work(others):
     found = judge.recover(card)
     assert [found[f"/{number}"][3] for number in range(others)] == [b"o" * 1500] * others
     assert found["/log"][3].endswith(b"last")
-
-
-def test_a_journal_of_format_1_has_none():
-    card = load("0.1.0-clean")
-    _, log = logging(card)
-    header, *sectors = written_by_a_flush(card, log)
-    assert (header[FOLDED_COUNT_AT], len(sectors)) == (0, 2)

@@ -61,7 +61,7 @@ def original(name):
 def reseal(device, sector, raw, inode_size):
     if raw[4:8] in (b"NODE", b"INDX", b"LEAN"):
         raw[:4] = struct.pack("<I", checksum(raw[4 : inode_size if raw[4:8] == b"NODE" else 512]))
-    elif raw[4:8] == b"LMJ1":
+    elif raw[4:8] == b"LMJ3":
         body = raw + b"".join(
             device.sectors.get(sector + 1 + i, bytes(512)) for i in range(raw[12] & 15)
         )
@@ -124,7 +124,7 @@ def test_mounting_and_using(name):
     for seed in range(ROUNDS):
         noise = Noise(seed)
         device = damaged(
-            source, noise, b"LMJ1" * (name == "journal"), 128 if name == "0.2" else 200
+            source, noise, b"LMJ3" * (name == "journal"), 128 if name == "0.2" else 200
         )
         try:
             exercise(kind(device))

@@ -146,4 +146,4 @@ def test_umount_reads_little_after_a_file_that_spans_many_bands_is_removed():
     fs.remove("/oldest")
     device.reset_counts()
     fs.umount()
-    assert device.sectors_read <= 16
+    assert device.sectors_read <= 32  # Of 512. Each band's first chunk is one.

@@ -11,7 +11,7 @@ SHAPES = [(512, {}), (512, {"block_size": 256}), (4096, {"block_size": 512})]
 
 
 def is_header(data):
-    return data[4:8] == b"LMJ1"
+    return data[4:8] == b"LMJ3"
 
 
 def churn():

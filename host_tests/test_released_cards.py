@@ -63,7 +63,8 @@ def test_it_opens_whole_and_can_be_written(release, name):
     assert content(card.copy()) == CONTENT
     change_something(card)
     assert content(card) == CONTENT
-    assert journal_version(card) == (1 if release == "0.1.0" and "-" not in name else 2)
+    stays = release != "0.1.0" or "-" not in name  # Its file has room enough, or none to spare.
+    assert journal_version(card) == (RELEASES.index(release) + 1 if stays else 3)
 
 
 @pytest.mark.parametrize("name", CARDS[2:] if judge.SOAK else ["large-cut", "summed-clean"])
@@ -79,7 +80,7 @@ def test_a_cut_while_a_journal_of_format_1_is_moved(name, count_cuts):
             change_something(cut)
         assert content(cut) == CONTENT, (index, kind)
         change_something(cut)
-        assert journal_version(cut) == 2, (index, kind)
+        assert journal_version(cut) == 3, (index, kind)
     assert len(cuts) > 80
     count_cuts(len(cuts))
 
@@ -92,7 +93,7 @@ def test_a_full_card_keeps_its_journal_of_format_1_until_there_is_room():
     fs.remove("/fill")
     fs.umount()
     change_something(card)
-    assert journal_version(card) == 2 and content(card) == CONTENT
+    assert journal_version(card) == 3 and content(card) == CONTENT
 
 
 def keep(card, name):

@@ -97,6 +97,13 @@ def mend_map(found: "Survey") -> None:
         found.put("<I", found.home, ATTRIBUTES, flags | found.kind << KIND_SHIFT)
 
 
+def mend_last_sum(found: "Survey") -> None:
+    start, count, table, offset = [piece for piece in found.pieces() if piece[3]][-1]
+    blocks = found.volume.blocks
+    total = attempt(found.volume, extent_sum, blocks, start, count, start == found.number)
+    found.put("<I", table, offset, total or 0)
+
+
 def _check_sums(found: "Survey", report: "Report", path: bytes) -> None:
     volume = found.volume
     blocks = volume.blocks

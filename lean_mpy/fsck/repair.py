@@ -10,12 +10,13 @@ from ..lean.files.creation import fill, format_inode, make_node
 from ..lean.journal.adoption import Adoption
 from ..lean.journal.commits import FREE
 from ..lean.journal.descriptor import FOREIGN, OURS, Descriptor
-from ..lean.space.bitmap import recount
+from ..lean.space.allocator import NOTHING_BARE
+from ..lean.space.rebuilding import write_summary
 from ..lean.superblock import duplicate, store_superblock
 from ..platform.runtime import const
 from .attempts import if_room, make_readable
 from .clashes import move, resolve_clashes
-from .files import has_strays
+from .files import has_strays, mend_last_sum
 from .lost_found import adopt, save_blocks, save_overhang, save_strays
 from .report import CONTENT, MAPS, NOTHING
 from .surface import list_bad_blocks
@@ -44,6 +45,7 @@ def start_writing(inquiry: "Inquiry") -> None:
             duplicate(volume, volume.superblock.twin())
             volume.cache.drain()
             recovery.twins = True
+    volume.allocator.summary.give_up()
     recovery.replay(volume)
     volume.superblock.state &= ~CLEAN
     store_superblock(volume)
@@ -52,7 +54,13 @@ def start_writing(inquiry: "Inquiry") -> None:
 
 def finish_writing(inquiry: "Inquiry", sound: bool) -> None:
     volume = inquiry.volume
-    recount(volume.allocator)
+    allocator = volume.allocator
+    volume.cache.drain()
+    if volume.journal.first:
+        volume.place_summary()
+    allocator.bare_from, allocator.summed, allocator.changed = NOTHING_BARE, 0, True
+    allocator.free = write_summary(allocator.summary)
+    allocator.note()
     volume.finish_work()
     volume.blocks.damaged = not sound
     volume.superblock.state &= ~(ERROR | JOURNAL_LOST)
@@ -101,7 +109,7 @@ class Repair:
             return True
         if not inquiry.files_are_sound:
             inquiry.check_files()
-        if report.mended > mended:
+        if report.mended > mended or self._cut_back(owners):
             return True
         if volume.journal.work:
             volume.finish_work()
@@ -144,6 +152,19 @@ class Repair:
             return False
         return Adoption().adopt(volume, Descriptor(volume.blocks, 0))
 
+    def _cut_back(self, owners: "Owners") -> bool:
+        """Make each lost file's map end where the file does, before anything is allocated."""
+        changed = False
+        for number in owners.lost:
+            found = self.tree.survey(number)
+            if found and found.is_unproven and found.trace().wrong and not found.cut:
+                found.mend()
+                found.is_unproven = False
+                if self.volume.summed:
+                    mend_last_sum(self.tree.survey(number) or found)
+                changed = True
+        return changed
+
     def _move_garbled(self) -> bool:
         """Mend a copy of such a directory, and leave its blocks to whoever they belong to."""
         numbers = self.tree.garbled - self.moved
@@ -166,8 +187,7 @@ class Repair:
         make_readable(volume, blocks.sector(number))
         volume.cache.begin(3)
         if allocator.skip(number, number + 1, 1) == number:
-            allocator.free -= 1
-            allocator.flip(number, 1)
+            allocator.flip(number, 1, -1)
         blocks.clear(number)
         format_inode(volume, number, DIRECTORY, 0o755, number)
         root = volume.load(number)

@@ -1,15 +1,17 @@
 """Holding the bitmap against what is owned, and deciding which blocks are surely free.
 
-The bitmap has no checksum for each sector, but the free count is kept apart from it. If the two
-disagree, chunks that look ruined are *doubted*: their word on a block with no owner counts for
-nothing, unless the owners turn out to account for every block in use.
+A chunk that does not match the summary is *doubted*: its word on a block with no owner counts for
+nothing, unless the owners turn out to account for every block in use. Where the summary is lost,
+the free count is all there is to go by. If that disagrees, chunks that look ruined are doubted.
 """
 
-from ..layout.journal import PAGE_BYTES
+from ..layout.journal import ENTRIES, FINAL, PAGE_BYTES, TAG
 from ..lean.journal.descriptor import OURS
+from ..lean.space.allocator import NOTHING_BARE
 from ..lean.space.bitmap import bitmap_checksum, stored_chunks
-from ..lean.space.outline import BARE
+from ..lean.space.rebuilding import load, summarise
 from ..lean.space.runs import runs
+from ..platform.kernels import get32
 from ..platform.runtime import const
 from .attempts import attempt, make_readable
 from .ownerless import Search, with_data
@@ -41,14 +43,38 @@ class Space:
         self.may_doubt = self.is_counted or own.status != OURS or own.version == 1
         self.cursor = allocator.cursor
         self.bare = tree.block_set()
-        for start, end, kind in allocator.outline.stretches():
-            if kind == BARE:
-                self.bare.add(start << allocator.chunk_shift, end << allocator.chunk_shift)
+        self.sound = tree.block_set()
+        self.refuted = tree.block_set()
+        self.bare.add(allocator.bare_from << allocator.chunk_shift, volume.blocks.count)
+        self.summary_at = allocator.summary.first
+        allocator.summary.first = 0  # A check writes nothing, and so must never rebuild it.
         self.doubted = tree.block_set()
         self.unreadable = tree.block_set()
         self.spare = tree.block_set()  # Doubted blocks that are given up, to have room to work.
-        self.is_ruined = self.is_proven = self.sum_is_right = False
+        self.is_ruined = self.is_proven = self.sum_is_right = self.miscounted = False
         self.free = self.unmarked = self.leaked = 0
+
+    def _consult_summary(self) -> None:
+        """Once, before anything is written."""
+        allocator, summary = self.allocator, self.allocator.summary
+        first, self.summary_at = self.summary_at, 0
+        stored, due = bytearray(self.volume.cache.size), bytearray(self.volume.cache.size)
+        size = 1 << summary.shift + allocator.chunk_shift
+        for index in range(summary.sectors(summary.shift) if first else 0):
+            summary.first = first
+            state = load(summary, index, stored)
+            summary.first = 0
+            readable = (
+                state == FINAL and attempt(self.volume, summarise, summary, index, due) is not None
+            )
+            for slot in range(summary.per_sector if readable else 0):
+                start, at = (index * summary.per_sector + slot) * size, ENTRIES + 4 * slot
+                if not get32(stored, at) and start < self.volume.blocks.count:
+                    self.bare.add(start, start + size)
+                alike = stored[at : at + 4] == due[at : at + 4]
+                (self.sound if alike else self.refuted).add(start, start + size)
+            if readable and stored[:TAG] != due[:TAG]:
+                self.miscounted = True
 
     def marked(self, low: int, high: int, used: int = 1) -> "Iterator[tuple[int, int]]":
         """Runs of used or free blocks. What cannot be read counts as free."""
@@ -60,6 +86,7 @@ class Space:
 
     def examine(self, owners: "Owners", progress: "Callable[[int], object]") -> None:
         """Count, doubt, and look for lost files, which join the owners. Nothing is written."""
+        self._consult_summary()
         owned = self._count(owners, progress)
         count = self.volume.blocks.count
         surplus = self.stated_free - self.free
@@ -71,8 +98,13 @@ class Space:
             self.doubted = self.tree.block_set()
         elif surplus < 0:
             self._doubt_zeros(-surplus)
-        for start, end in zip(self.unreadable.starts, self.unreadable.ends):
-            self.doubted.add(start, end)
+        guessed, self.doubted = self.doubted, self.tree.block_set()
+        for low, high in zip(guessed.starts, guessed.ends):
+            for start, end, is_sound in self.sound.split(low, high):
+                self.doubted.add(start, start if is_sound else end)
+        for known in (self.unreadable, self.refuted):
+            for start, end in zip(known.starts, known.ends):
+                self.doubted.add(start, end)
         self.is_ruined = bool(self.doubted.starts) or (
             self.is_counted and not agrees and surplus > _FEW_BLOCKS
         )
@@ -211,6 +243,7 @@ class Space:
                 note("leak", first, b"", "%d blocks belong to nothing" % count)
         if self.unreadable.starts:
             return
+        seen = self.tree.report.seen if not (self.unmarked or self.leaked) else -1
         for sector in self._padding():
             if not attempt(volume, volume.cache.read, sector):
                 note(
@@ -222,13 +255,14 @@ class Space:
             note("free count", volume.superblock.primary, b"", message)
         if not (allocator.changed or self.sum_is_right):
             note("bitmap", allocator.bitmap, b"", "the bitmap's checksum is wrong")
+        if seen == self.tree.report.seen and (self.refuted.starts or self.miscounted):
+            note("summary", allocator.journal_start, b"", "the summary does not match the bitmap")
 
     def _check_sum(self) -> bool:
         volume, allocator = self.volume, self.allocator
         if allocator.changed:
             return False  # It is out of date, as it is while a volume is mounted.
-        allocator.summed = 0
-        allocator.outline.clear()
+        allocator.summed, allocator.bare_from = 0, NOTHING_BARE
         return attempt(volume, bitmap_checksum, allocator) == volume.superblock.bitmap_sum
 
     def settle(self, owners: "Owners") -> None:
@@ -237,7 +271,6 @@ class Space:
         The stated count stays in the commits until then, so a cut leaves the doubt standing.
         """
         volume, allocator = self.volume, self.allocator
-        allocator.trusted = -1
         for block, end in zip(self.unreadable.starts, self.unreadable.ends):
             while block < end:
                 make_readable(volume, allocator.sector(block))
@@ -253,10 +286,14 @@ class Space:
                 low = end
             free += self._set(low, high, 0)
         self.doubted, self.spare, self.bare = [self.tree.block_set() for _ in range(3)]
+        self.sound, self.refuted, self.miscounted = (
+            self.tree.block_set(),
+            self.tree.block_set(),
+            False,
+        )
         self.is_ruined = self.is_proven = self.may_doubt = self.is_counted = False
-        allocator.free, allocator.surveyed = free, True
+        allocator.free, allocator.bare_from = free, NOTHING_BARE
         allocator.summed, allocator.changed = 0, True
-        allocator.outline.clear()
         allocator.note()
         for _ in range(2):  # What was freed must be free in both commits.
             volume.cache.changed = True
@@ -265,7 +302,7 @@ class Space:
     def _set(self, low: int, high: int, used: int) -> int:
         for start, end in runs(self.allocator, low, high, 1 - used):
             self.volume.cache.begin(1)
-            self.allocator.flip(start, end - start)
+            self.allocator.flip(start, end - start, 0)
         return high - low
 
 

@@ -67,8 +67,7 @@ def list_bad_blocks(volume: "LeanVolume", bad: "list[tuple[int, int]]") -> None:
         while block < end:
             if allocator.skip(block, block + 1, 1) == block:
                 volume.cache.begin(1)
-                allocator.free -= 1
-                allocator.flip(block, 1)
+                allocator.flip(block, 1, -1)
             block += 1
     number = volume.superblock.bad
     if not number:

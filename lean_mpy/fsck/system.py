@@ -16,11 +16,13 @@ from ..layout.inode import (
     SYSTEM,
     TABLE_COUNT,
 )
+from ..layout.journal import TAG
 from ..layout.superblock import ERROR
 from ..lean.journal.adoption import Adoption
 from ..lean.journal.descriptor import DAMAGED
 from ..lean.label import encode_label
 from ..lean.superblock import read_superblock, store_superblock
+from ..platform.kernels import get32
 from ..platform.runtime import const
 from ..storage.cache import COMMIT_SECTORS
 from .attempts import attempt
@@ -85,12 +87,18 @@ def _same_reserve(volume: "LeanVolume", here: int, twin: int) -> bool:
 
 
 def _spend_slots(tree: "Tree") -> None:
-    """A journal's commits are not worth saving, where it is sure that they are commits."""
+    """A journal's commits and summary are not worth saving, where it is sure what they are."""
     volume = tree.volume
     blocks, number = volume.blocks, volume.superblock.journal
     slots = Adoption().find_slots(volume.disk, volume.superblock, blocks.sector(number) + 1)
     if len(slots) > 1:
         end = slots[1] + min(slots[1] - slots[0], COMMIT_SECTORS + 1)
+        summary, disk = volume.allocator.summary, volume.disk
+        while end < disk.sectors and disk.read_if_sound(end, disk.spare):
+            tag = get32(disk.spare, TAG)
+            if not tag or not summary.is_whole(disk.spare, tag):
+                break
+            end += 1
         tree.spent.add(number, end << blocks.down >> blocks.up)
 
 

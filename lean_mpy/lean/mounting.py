@@ -1,7 +1,11 @@
 """From a device to a volume. Nothing here writes."""
 
+from struct import pack_into
+
 from ..errors import EINVAL, error
+from ..layout.journal import GENERATION, TAG_MASK
 from ..layout.superblock import EXTENT_CHECKSUMS, HEAD_SIZE, JOURNAL_LOST, MAGIC
+from ..platform.kernels import get32
 from ..platform.loading import LoadedCode
 from ..platform.runtime import const
 from ..storage.cache import make_cache
@@ -53,7 +57,9 @@ def open_volume(
     index_size = 0
     if buffer_size >= _INDEX_FROM:
         index_size = max(buffer_size // 5, buffer_size - _MAX_CACHE_BYTES) & -_INDEX_UNIT
-    cache = make_cache(disk, buffer_size, old and old.cache, index_size, step_margin(found))
+    cache = make_cache(
+        disk, buffer_size, old and old.cache, index_size, step_margin(found, disk.sector_size)
+    )
     volume = _as_last_committed(cache, found)
     volume.index_bits = memoryview(cache.pool)[len(cache.pool) - index_size :]
     if volume.recovery and volume.recovery.journal_lost:
@@ -76,8 +82,11 @@ def _usual_superblock(disk: Disk, old: "Volume | None") -> "Superblock | None":
     return None
 
 
-def step_margin(superblock: Superblock) -> int:
-    return _SUMMED_MARGIN if superblock.capabilities else 0
+def step_margin(superblock: Superblock, sector_size: int) -> int:
+    shared = 1 << superblock.shift < sector_size  # Then even a new table is pinned.
+    return (_SUMMED_MARGIN if superblock.capabilities else 0) + (
+        shared and superblock.blocks > 8 << superblock.shift
+    )
 
 
 def _as_last_committed(cache: "Cache", standing: Superblock) -> LeanVolume:
@@ -102,9 +111,18 @@ def _as_last_committed(cache: "Cache", standing: Superblock) -> LeanVolume:
     if recovery.journal.first:
         volume.allocator.journal_start = newest.journal
         volume.allocator.journal_end = newest.journal + recovery.descriptor.length
+        volume.place_summary()
     if commit:
         volume.allocator.restore(commit.header, recovery.pending)
+    # Unless the commit names the summary's generation, it gets one that it cannot have had before.
+    generation = (recovery.journal.sequence + standing.checksum) & TAG_MASK
+    if commit and commit.is_current:
+        generation = get32(commit.header, GENERATION) & TAG_MASK
+    elif commit and recovery.adoption:
+        recovery.adoption.read_outline(volume.allocator, commit)
+    pack_into("<I", volume.journal.header, GENERATION, generation)
     volume.allocator.note()
+    recovery.consider_moving(volume)
     volume.journal.bind(newest.uuid, newest.checksum, newest.checksum)
     watch(volume, standing)
     return volume

@@ -76,6 +76,11 @@ class LeanVolume(Volume):
         self.cache.journal = self.journal
         self.cache.limit = min(self.cache.limit, self.journal.capacity)
 
+    def place_summary(self) -> None:
+        journal = self.journal
+        first = journal.first + journal.stride + 1 + journal.capacity
+        self.allocator.summary.place(first, self.blocks.sector(self.allocator.journal_end))
+
     def unlist(self, home: int, job: int) -> None:
         """Take an item off the journal's list of work."""
         if self.journal.lists(home, job):
@@ -180,10 +185,10 @@ class LeanVolume(Volume):
         """Leave plain LEAN behind: everything home, every checksum right, the journal retired."""
         allocator, superblock = self.allocator, self.superblock
         self.cache.drain()
-        superblock.state |= CLEAN | (ERROR if self.blocks.damaged else 0)
         superblock.free, superblock.next_free = allocator.free, allocator.cursor
         if allocator.changed:
             superblock.bitmap_sum = bitmap_checksum(allocator)
+        superblock.state |= CLEAN | (ERROR if self.blocks.damaged else 0)
         store_superblock(self)
         self.cache.changed = True
         self.cache.drain()

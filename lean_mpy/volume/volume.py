@@ -39,7 +39,6 @@ class Volume:
     readonly = ""  # The reason, if it is.
     summed = False  # Whether file data has checksums.
     closed = False
-    strays = False  # Some handle may refer to an evicted node.
     layout = 0  # Changes when positions in a directory lose their meaning.
 
     def __init__(self, blocks: "Blocks", root: int, uuid: bytes) -> None:
@@ -216,7 +215,6 @@ class Volume:
                 self.flush(node, True)
                 self.changing = False
             if node.handles:
-                self.strays = True
                 node.remembered = node.identity()
             node.gone = EVICTED
             self.nodes.remove(node)

@@ -52,13 +52,16 @@ def balance_journal(volume: "LeanVolume") -> None:
     Rewriting that inode instead would risk the one sector that recovery cannot do without.
     """
     blocks = volume.blocks
-    journal = volume.journal
+    journal, summary = volume.journal, volume.allocator.summary
     start, end = volume.allocator.journal_start, volume.allocator.journal_end
     kept = journal.first + (journal.sequence & 1) * journal.stride
     volume.cache.journal = None
     for sector in range(journal.first, blocks.sector(end, 0)):
-        if sector != kept:
+        if 0 <= sector - summary.first < summary.sectors(summary.shift):
+            summary.read(sector - summary.first)  # So that it can be read.
+        elif sector != kept:
             volume.cache.change(sector, FRESH)
+    blocks.put("<I", end - 1, blocks.size - 4, 0)
     balance = -extent_sum(blocks, start, end - start, True) & 0xFFFFFFFF
     blocks.put("<I", end - 1, blocks.size - 4, balance)
     volume.cache.drain()

@@ -47,7 +47,7 @@ def make_node(volume: "LeanVolume", kind: int, size: int = 0, number: int = 0) -
 
     With a `number`, it is a spare inode: a second map for that file.
     """
-    volume.cache.begin(2)
+    volume.cache.begin(3)
     home = volume.allocator.find(1)
     volume.allocator.take(home, 1)
     volume.blocks.clear(home)

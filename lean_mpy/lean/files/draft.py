@@ -180,7 +180,6 @@ class Draft(Node):
             file.remembered = file.identity()
             volume.retire(file)
             file.gone = ABANDONED
-            volume.strays = True
             if self.spare is not None:
                 finish(volume, self.spare.home, FREE)
             volume.cache.commit()

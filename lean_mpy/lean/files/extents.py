@@ -153,6 +153,7 @@ class Extents(Node):
         allocator.take(start, allocator.run)
         self.prepare_resize(allocator.run)
         self.resize_last(allocator.run)
+        allocator.fill()
 
     def add_extent(self, start: int) -> None:
         """Begin an empty extent in the next slot."""
@@ -223,21 +224,24 @@ class Extents(Node):
             blocks.cache.begin(STEP_SECTORS)
             self.locate(self.block_count - 1)
             end = self.run_start + self.run_count
-            in_chunk = ((end - 1) & ((1 << allocator.chunk_shift) - 1)) + 1
-            count = min(self.run_count, self.block_count - keep, in_chunk)
+            count = allocator.releasable(end, min(self.run_count, self.block_count - keep))
             emptied = self.table if count == self.run_count and not self.slot else 0
             previous = blocks.get64(emptied, PREVIOUS) if emptied else 0
             if previous:
                 self.enter(previous, NEXT, emptied)
             # The map first: if the bitmap then turns out to be damaged, blocks only leak.
             self.prepare_resize(-count)
-            if count == self.run_count:
-                self.set_used(self.slot)
-            self.resize_last(-count)
-            if emptied:
+            if emptied:  # It is left as it is, which spares the step two sectors.
                 self.table = previous
                 self.link_table(0, -1)
-                self.table = 0
+                self.table = self.run_count = 0
+                self.block_count -= count
+                blocks.put("<Q", self.home, BLOCK_COUNT, self.block_count)
                 blocks.seal(self.home, INODE_SIZE)
                 allocator.release(emptied, 1)
+            else:
+                if count == self.run_count:
+                    self.set_used(self.slot)
+                self.resize_last(-count)
             allocator.release(end - count, count, unused)
+            allocator.fill()

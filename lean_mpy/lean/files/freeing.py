@@ -59,9 +59,10 @@ def _is_one_piece(node: "Inode") -> bool:
 
 def _release_inode(node: "Inode") -> None:
     volume = node.volume
-    volume.cache.begin(2)
+    volume.cache.begin(3)
     volume.allocator.release(node.home, node.block_count)
-    if volume.strays:  # A handle may come back for this number; it must find no inode.
+    if node.home == node.number:
+        # Neither a repair nor a handle that comes back for this number may find an inode here.
         node.blocks.put("<Q", node.home, 0, 0)
     elif not node.blocks.down:
         volume.cache.discard(node.blocks.sector(node.home))

@@ -1,10 +1,10 @@
-"""Giving a volume a new journal: in place of none, another's, a damaged one or one of format 1.
+"""Giving a volume a new journal: in place of none, another's, a damaged one or an outdated one.
 
 Each slot gets flash pages of its own, so that a card that ruins one page spares the other slot,
 and a cut in a commit endangers no file.
 """
 
-from struct import pack_into
+from struct import pack_into, unpack_from
 
 from ...layout.inode import (
     ATTRIBUTES,
@@ -22,6 +22,8 @@ from ...layout.journal import (
     COMMIT_MAGIC_AT,
     DESCRIPTOR,
     DESCRIPTOR_END,
+    HEADER_END,
+    MOST_SUMMARY_SECTORS,
     PAGE_BYTES,
     SIGNATURE,
     SPREAD_FROM_BYTES,
@@ -32,9 +34,11 @@ from ...platform.kernels import digest
 from ...platform.runtime import const
 from ...storage.cache import COMMIT_SECTORS, FRESH, STEP_SECTORS
 from ..files.creation import format_inode
-from ..space import bitmap
-from ..space.outline import BARE
+from ..space.allocator import NOTHING_BARE
+from ..space.bitmap import stored_chunks
+from ..space.rebuilding import rebuild, recount
 from ..space.runs import runs
+from ..space.summary import EMPTY
 from ..superblock import store_superblock
 from .commits import FREE
 from .descriptor import DAMAGED
@@ -42,12 +46,18 @@ from .descriptor import DAMAGED
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ...storage.disk import Disk
+    from ..space.allocator import Allocator
     from ..superblock import Superblock
     from ..volume import LeanVolume
+    from .commits import Commit
     from .descriptor import Descriptor
     from .recovery import Recovery
 
 _SMALL_VOLUME_SECTORS = const(128)
+_OUTLINE = const(424)  # In format 2: pairs of a first chunk, and four times a count plus a kind.
+_BARE = const(1)
+_MOST_WORK_WITH_OUTLINE = const(28)
+_FEW_CHUNKS = const(32)
 _FARTHEST_SLOT = const(48)  # In sectors from the first.
 
 
@@ -71,25 +81,30 @@ class Layout:
         first = (self.number << blocks.shift) + blocks.sector_size
         second = round_up(first + slot)
         self.stride = (second - first) // blocks.sector_size
-        # One more sector is for checksummed.balance_journal.
-        end = round_up(second + slot + blocks.sector_size)
+        summary = volume.allocator.summary
+        sectors = summary.sectors(summary.shift_for(MOST_SUMMARY_SECTORS))
+        end = round_up(second + slot + sectors * blocks.sector_size)
         self.length = -(-end >> blocks.shift) - self.number
 
 
-def find_room(volume: "LeanVolume", block: int, spread: bool) -> "Layout | None":
+def find_room(volume: "LeanVolume", block: int, end: int, spread: bool) -> "Layout | None":
     allocator = volume.allocator
     if allocator.free >= Layout(volume, 0, spread).length:
-        for start, end in runs(allocator, block, volume.blocks.count, 0):
+        for start, stop in runs(allocator, block, min(end, volume.blocks.count), 0):
             layout = Layout(volume, start, spread)
-            if layout.number + layout.length <= end:
-                if allocator.holds(layout.number, layout.length):
+            first, last = layout.number, layout.number + layout.length
+            if last <= stop and allocator.holds(first, layout.length):
+                volume.cache.distrust()  # With no summary yet, a second read must do.
+                sound = allocator.summary.vouches_for(first >> allocator.chunk_shift)
+                if sound and allocator.skip(first, last, 0) == last:
                     return layout
     return None
 
 
 def plan(volume: "LeanVolume") -> "Layout | None":
     large = volume.blocks.count << volume.blocks.shift >= SPREAD_FROM_BYTES
-    return (large and find_room(volume, 0, True)) or find_room(volume, 0, False)
+    end = volume.blocks.count
+    return (large and find_room(volume, 0, end, True)) or find_room(volume, 0, end, False)
 
 
 def write_file(volume: "LeanVolume", layout: Layout) -> None:
@@ -113,14 +128,13 @@ def write_file(volume: "LeanVolume", layout: Layout) -> None:
 
 
 def switch_to(volume: "LeanVolume", layout: Layout) -> None:
-    """Take the new file's blocks, and make the next commit in it."""
+    """Take the new file's blocks, and make the next commit in it. It has no summary yet."""
     allocator, journal = volume.allocator, volume.journal
-    allocator.free -= layout.length
-    allocator.flip(layout.number, layout.length)
+    allocator.summary.give_up()
+    allocator.flip(layout.number, layout.length, -layout.length)
     allocator.journal_start, allocator.journal_end = layout.number, layout.number + layout.length
     journal.first = volume.blocks.sector(layout.number) + 1
     journal.stride, journal.capacity = layout.stride, layout.capacity
-    journal.folds = True
     volume.superblock.journal = layout.number
 
 
@@ -139,6 +153,28 @@ class Adoption:
                             return [first, first + distance]
         return [first]
 
+    def read_outline(self, allocator: "Allocator", commit: "Commit") -> None:
+        """Format 2 listed stretches of the bitmap. One that is bare to the end need not be read."""
+        if allocator.bare_from == NOTHING_BARE and len(commit.work) <= _MOST_WORK_WITH_OUTLINE:
+            for at in range(_OUTLINE, HEADER_END, 8):
+                start, rest = unpack_from("<II", commit.header, at)
+                if rest & 3 == _BARE and start + (rest >> 2) >= stored_chunks(allocator):
+                    allocator.bare_from = start
+
+    def count(self, volume: "LeanVolume", recovery: "Recovery") -> None:
+        """Before the first change, for a volume with no commit or no journal to go by."""
+        if not recovery.commit:
+            recount(volume.allocator, -1 if recovery.unexplained else volume.superblock.free)
+        elif not volume.journal.first:
+            rebuild(volume.allocator.summary)
+
+    def build_summary(self, volume: "LeanVolume") -> None:
+        """The commits must name its generation first, so that a cut does not waste the work."""
+        volume.cache.changed = True
+        volume.cache.drain()
+        volume.place_summary()
+        rebuild(volume.allocator.summary)
+
     def cost(self, volume: "LeanVolume", old: "Descriptor") -> int:
         """How many blocks fewer will be free once the volume has a journal."""
         layout = plan(volume)
@@ -149,8 +185,6 @@ class Adoption:
     def adopt(self, volume: "LeanVolume", old: "Descriptor") -> bool:
         """For a volume with no journal that can be written. Returns whether there was room."""
         allocator = volume.allocator
-        if not allocator.surveyed and bitmap.survey(allocator) != allocator.free:
-            raise volume.blocks.damage("bitmap", allocator.bitmap)
         layout = plan(volume)
         if not layout:
             return False
@@ -165,8 +199,7 @@ class Adoption:
         volume.use_journal()
         # The authors' tools leave the backup superblock of a small volume marked free.
         if allocator.skip(allocator.backup, allocator.backup + 1, 1) == allocator.backup:
-            allocator.free -= 1
-            allocator.flip(allocator.backup, 1)
+            allocator.flip(allocator.backup, 1, -1)
         store_superblock(volume, False)
         # Until both slots are written, the loss of one would leave no commit.
         volume.cache.changed = True
@@ -186,18 +219,20 @@ class Adoption:
             store_superblock(volume)
 
     def move(self, volume: "LeanVolume") -> None:
-        """Replace a journal of format 1, whose slots share a page. With no room, it stays."""
-        allocator, blocks = volume.allocator, volume.blocks
-        outline = allocator.outline
-        bare = [start for start, end, kind in outline.stretches() if kind == BARE]
-        layout = find_room(volume, min(bare) << allocator.chunk_shift, True) if bare else None
-        if not layout or outline.kind(layout.number >> allocator.chunk_shift) != BARE:
-            # Reading the whole bitmap is worth it once; after that, only while it is small.
-            if allocator.trusted >= 0 and allocator.chunks > 1:
-                return
-            if bitmap.survey(allocator) != allocator.free:
-                raise blocks.damage("bitmap", allocator.bitmap)
-            layout = find_room(volume, 0, True)
+        """To a new file, in a piece that is empty or near the cursor. With no room, it stays."""
+        allocator, blocks, summary = volume.allocator, volume.blocks, volume.allocator.summary
+        layout = None
+        starts = [allocator.cursor >> allocator.chunk_shift, 0]
+        for chunk in range(0, allocator.chunks, 1 << summary.shift):
+            if summary.skip(chunk, EMPTY) > chunk:
+                starts.insert(0, chunk)
+                break
+        for chunk in starts:
+            start, end = (
+                chunk << allocator.chunk_shift,
+                chunk + _FEW_CHUNKS << allocator.chunk_shift,
+            )
+            layout = layout or find_room(volume, start, end, True)
         if layout:
             allocator.await_freed()
             write_file(volume, layout)
@@ -208,8 +243,7 @@ class Adoption:
             volume.journal.add(volume.superblock.journal, FREE)
             switch_to(volume, layout)
             store_superblock(volume, False)
-            volume.cache.changed = True
-            volume.cache.drain()
+            self.build_summary(volume)
 
 
 def _length(volume: "LeanVolume") -> int:

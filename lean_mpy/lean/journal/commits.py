@@ -15,13 +15,17 @@ from ...layout.journal import (
     COMMIT_MAGIC_AT,
     COUNTS,
     COUNTS_AT,
+    FILL,
+    FILL_AT,
     FOLDED,
     FOLDED_BYTES,
+    GENERATION,
     HALF_SEQUENCE,
     HEADER_END,
     HOMES,
+    MOST_FILLED,
     MOST_HOMES,
-    OUTLINE,
+    OLD_COMMIT_MAGIC,
     SEQUENCE_MASK,
     WORK,
 )
@@ -36,7 +40,7 @@ if TYPE_CHECKING:
 
 _MAX_WORK = const(28)  # A node in the table has at most one item, and under 28 nodes have any.
 _MAX_WORK_IF_FOLDED = (FOLDED - WORK) // 8
-_MAX_OLD_WORK = const(40)  # Format 1 had no outline.
+_MAX_OLD_WORK = const(40)  # In format 1.
 
 # A work item is twice a block number, plus what to do with the inode there.
 FREE = const(0)
@@ -54,7 +58,6 @@ class Journal:
         self.first = 0  # The sector of slot 0, if there is a journal to write to.
         self.stride = 0  # From there to slot 1.
         self.capacity = 0
-        self.folds = False  # Not in a journal of format 1, which an old release would misread.
         self.sequence = 0
         self.work: list[int] = []
 
@@ -74,7 +77,7 @@ class Journal:
             raise error(EIO, "too much unfinished work for one commit")
         cache = self.cache
         header = self.header
-        folded = self.folds and len(self.work) <= _MAX_WORK_IF_FOLDED
+        folded = len(self.work) <= _MAX_WORK_IF_FOLDED
         folded = folded and cache.put_short_last(FOLDED_BYTES)
         whole = cache.dirty - folded
         if folded:
@@ -104,8 +107,10 @@ class Commit:
         self.uuid, self.before, self.after = unpack_from(BINDING, header, BINDING_AT)
         self.homes = unpack_from("<%dQ" % min(count, MOST_HOMES), header, HOMES)
         self.work = list(unpack_from("<%dQ" % min(items, _MAX_OLD_WORK), header, WORK))
-        if items > _MAX_WORK:
-            self.header = self.header[:OUTLINE] + bytes(HEADER_END - OUTLINE)
+        self.is_current = self.header.startswith(COMMIT_MAGIC, COMMIT_MAGIC_AT)
+        count, first, self.byte = unpack_from(FILL, header, FILL_AT)
+        count = min(count, MOST_FILLED) if self.is_current else 0
+        self.filled = [first + i for i in range(count)]  # Sectors that hold `byte` throughout.
         # The digest after the header, and after each sector.
         self.digests = [bytearray(4)]
         digest(self.digests[0], header, 4, len(header))
@@ -126,13 +131,17 @@ class Commit:
 
     def sources(self, disk: "Disk") -> "dict[int, int | bytes]":
         """For the cache's `pending`."""
-        return {
+        sources = {
             home: self._unfold(disk) if index == self.whole else self.first + 1 + index
             for index, home in enumerate(self.homes)
         }
+        content = bytes((self.byte,)) * (disk.sector_size if self.filled else 0)
+        for home in self.filled:
+            sources[home] = content
+        return sources
 
     def _unfold(self, disk: "Disk") -> bytes:
-        return self.header[FOLDED:OUTLINE] + bytes(disk.sector_size - FOLDED_BYTES)
+        return self.header[FOLDED:GENERATION] + bytes(disk.sector_size - FOLDED_BYTES)
 
 
 def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
@@ -141,7 +150,9 @@ def read_commit(disk: "Disk", first: int, uuid: bytes) -> "Commit | None":
         if first >= disk.sectors or not disk.read_if_sound(first, disk.spare):
             return None
         commit = Commit(first, disk.spare)
-        if commit.header[COMMIT_MAGIC_AT:COUNTS_AT] != COMMIT_MAGIC or commit.uuid != uuid:
+        if commit.uuid != uuid:
+            continue
+        if not (commit.is_current or commit.header.startswith(OLD_COMMIT_MAGIC, COMMIT_MAGIC_AT)):
             continue
         if first + commit.whole >= disk.sectors:
             continue

@@ -6,12 +6,11 @@ to read-only must still give up its files.
 """
 
 from ...errors import EINVAL, EIO, ENOSPC, error
-from ...layout.journal import SPREAD_FROM_BYTES, VERSION
+from ...layout.journal import MOST_SUMMARY_SECTORS, SPREAD_FROM_BYTES, VERSION
 from ...layout.superblock import CLEAN, ERROR
 from ...platform.runtime import const
 from ...storage.cache import STEP_SECTORS
 from ...storage.device import READ_TRIES
-from ..space.bitmap import recount
 from ..superblock import duplicate, read_superblock, store_superblock, watch
 from .commits import Journal, read_commit
 from .descriptor import FOREIGN, OURS, Descriptor
@@ -29,6 +28,7 @@ class Recovery:
     commit: "Commit | None" = None  # The newest, if it belongs with the superblock.
     pending = False  # Its sectors and its work are still to be done.
     adoption: "Adoption | None" = None  # If the volume is to get a new journal.
+    outdated = False  # Its journal should move to a new file.
     replayed = False
 
     def __init__(self, blocks: "Blocks", standing: "Superblock") -> None:
@@ -51,15 +51,10 @@ class Recovery:
         slots = [first, first + found.stride]
         if found.status == OURS and found.capacity >= STEP_SECTORS + blocks.cache.margin:
             journal.first, journal.stride, journal.capacity = first, found.stride, found.capacity
-            journal.folds = found.version > 1
-        large = blocks.count << blocks.shift >= SPREAD_FROM_BYTES
-        self.outdated = journal.first > 0 and found.version == 1 and large
-        if self.outdated or not journal.first:
-            from .adoption import Adoption
-
-            self.adoption = Adoption()
+        if not journal.first:
+            self._load_adoption()
             if found.status != OURS:
-                slots = self.adoption.find_slots(disk, standing, first)
+                slots = self.adoption.find_slots(disk, standing, first)  # type: ignore
         newest = _newest(blocks, slots, standing.uuid)
         if newest:
             journal.sequence = newest.sequence
@@ -70,9 +65,25 @@ class Recovery:
                 # A tear may spare a small superblock, yet ruin the blocks that share its sector.
                 neighbours = blocks.down > 0 and len(newest.homes) > 0
                 self.pending = unclean or not self.twins or neighbours
+        if not (self.commit and self.commit.is_current):
+            self._load_adoption()
         self.unexplained = unclean and not self.commit
         # The sectors at home may then be of different ages, and no block is surely free.
         self.journal_lost = unclean and not newest and found.status != FOREIGN
+
+    def _load_adoption(self) -> None:
+        from .adoption import Adoption
+
+        self.adoption = Adoption()
+
+    def consider_moving(self, volume: "LeanVolume") -> None:
+        """Slots of format 1 share a page, and an old file may have little room for the summary."""
+        blocks, summary = volume.blocks, volume.allocator.summary
+        if self.journal.first and blocks.count << blocks.shift >= SPREAD_FROM_BYTES:
+            cramped = summary.shift > summary.shift_for(MOST_SUMMARY_SECTORS)
+            if cramped or self.descriptor.version == 1:
+                self.outdated = True
+                self._load_adoption()
 
     def has_work(self, volume: "LeanVolume") -> bool:
         """Whether the card needs writing even if no file changes."""
@@ -99,8 +110,8 @@ class Recovery:
     def complete(self, volume: "LeanVolume", removing: bool) -> None:
         """After `replay`: mark the volume as in use, and give it a journal if it needs one."""
         state = volume.superblock.state
-        if not self.commit:
-            recount(volume.allocator)
+        if self.adoption:
+            self.adoption.count(volume, self)
         volume.superblock.state = state & ~CLEAN | (ERROR if self.unexplained else 0)
         if self.adoption and not self.journal.first:
             if not self.adoption.adopt(volume, self.descriptor):
@@ -109,8 +120,16 @@ class Recovery:
                     raise error(ENOSPC, "no room for the journal: remove a file first")
                 self.adoption.do_without(volume, self)
                 return
+            self.adoption.build_summary(volume)
         elif volume.superblock.state != state:
             store_superblock(volume)
+        if (
+            self.adoption
+            and self.descriptor.status == OURS
+            and self.commit
+            and not self.commit.is_current
+        ):
+            self.adoption.build_summary(volume)
         volume.recovery = None
 
 
@@ -123,7 +142,11 @@ def _newest(blocks: "Blocks", slots: "list[int]", uuid: bytes) -> "Commit | None
         if commit and commit.sequence & 1 == slot and (not newest or commit.follows(newest)):
             # One that points outside the volume, or into the journal, is forged.
             own = (slots[0] - 1, slots[-1] + len(commit.homes))
-            if not [h for h in commit.homes if h >= sectors or own[0] <= h <= own[1]]:
+            if not [
+                h
+                for h in list(commit.homes) + commit.filled
+                if h >= sectors or own[0] <= h <= own[1]
+            ]:
                 newest = commit
     return newest
 
@@ -140,4 +163,7 @@ def _write_home(volume: "LeanVolume", commit: "Commit") -> None:
             raise error(EIO, "the journal no longer reads as it did")
         disk.write(commit.homes[index], disk.spare)
         disk.sync()
+    for home in commit.filled:
+        disk.write(home, volume.cache.pending[home])  # type: ignore
+    disk.sync()
     volume.cache.pending = {}

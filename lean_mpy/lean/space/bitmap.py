@@ -1,11 +1,11 @@
-"""The bitmap as a whole: what mkfs puts in it, how many blocks it shows free, and its checksum."""
+"""The bitmap as a whole: what mkfs puts in it, and its checksum."""
 
 from struct import unpack
 
 from ...platform.kernels import checksum, copy
 from ...platform.runtime import const
-from ...platform.scans import flip_bits, skip_bits
-from .outline import BARE, FULL, MIXED
+from ...platform.scans import flip_bits
+from .summary import EMPTY
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # A chunk of zeros leaves the checksum as it is. So does one of ones, but for 33 values of the
 # sum, which it turns into one another: 33 such chunks come full circle.
 _FULL_CYCLE = const(33)
+_READ_AHEAD = const(8)
 
 
 def band_bitmap_blocks(allocator: "Allocator", band: int) -> int:
@@ -64,98 +65,41 @@ def stored_chunks(allocator: "Allocator") -> int:
     return mapped >> allocator.chunk_shift
 
 
-def learn(allocator: "Allocator", chunk: int, ahead: int) -> memoryview:
-    """Read a chunk that the outline does not know, and tell the outline what it is."""
-    blocks = allocator.blocks
-    per_band = allocator.band_size >> allocator.chunk_shift
-    ahead = min(ahead, per_band - chunk % per_band) >> blocks.down
-    view = blocks.cache.read(allocator.sector(chunk << allocator.chunk_shift), ahead)
-    content = view[blocks.at : blocks.at + allocator.chunk_size]
-    bare = bytes(allocator.chunk_size)
-    for _, marked in bare_chunks(allocator, chunk, chunk + 1):
-        bare = marked
-    if bare == bytes(content):
-        allocator.outline.add(chunk, chunk + 1, BARE)
-    elif skip_bits(content, 0, 8 * len(content), 1) == 8 * len(content):
-        allocator.outline.add(chunk, chunk + 1, FULL)
-    return content
-
-
-def _stretches(allocator: "Allocator", chunk: int) -> "list[tuple[int, int, int]]":
-    """The start, end and kind of each stretch from `chunk` on, the unknown ones too."""
-    last = stored_chunks(allocator)
-    found = []
-    for start, end, kind in allocator.outline.stretches() + [(last, last, MIXED)]:
-        start, end = max(chunk, min(start, last)), max(chunk, min(end, last))
-        found += [(chunk, start, MIXED), (start, end, kind)]
-        chunk = end
-    return found
-
-
-def survey(allocator: "Allocator") -> int:
-    """Count the free blocks, reading all that the outline does not know."""
-    shift = allocator.chunk_shift
-    count = allocator.blocks.count
-    free = 0
-    for start, end, kind in _stretches(allocator, 0):
-        if kind == BARE:
-            free += min(end << shift, count) - min(start << shift, count)
-            for chunk, content in bare_chunks(allocator, start, end):
-                bits = min(count - (chunk << shift), 1 << shift)
-                free -= bits - _count_free(content, bits)
-        elif kind != FULL:
-            for chunk in range(start, end):
-                content = learn(allocator, chunk, end - chunk)
-                free += _count_free(content, min(count - (chunk << shift), 1 << shift))
-    allocator.surveyed = True
-    return free
-
-
-def _count_free(content: "bytearray | memoryview", bits: int) -> int:
-    free = bit = 0
-    while bit < bits:
-        start = skip_bits(content, bit, bits, 1)
-        bit = skip_bits(content, start, bits, 0)
-        free += bit - start
-    return free
-
-
-def recount(allocator: "Allocator") -> None:
-    """Trust nothing but the bitmap."""
-    allocator.outline.clear()
-    allocator.trusted = -1
-    allocator.summed = 0
-    allocator.changed = True
-    allocator.free = survey(allocator)
-    allocator.note()
-
-
 def bitmap_checksum(allocator: "Allocator") -> int:
-    """Reads only the mixed chunks after the `summed` ones, whose sum each commit records.
+    """Reads only the chunks after the `summed` ones that are neither full, empty nor bare.
 
     The next mount will change the bitmap where this one began to, or later: a file that is
     rewritten at each wake frees the blocks of the last. So that is where the sum is kept.
     """
-    size = allocator.chunk_size
+    blocks, summary, size = allocator.blocks, allocator.summary, allocator.chunk_size
     total = bytearray(allocator.prefix_sum if allocator.summed else 4)
     resume = min(allocator.cursor_at_mount, allocator.cursor) >> allocator.chunk_shift
-    for start, end, kind in _stretches(allocator, allocator.summed):
-        while start < end:
-            stop = resume if start < resume < end else end
-            if kind == BARE:
-                for _, content in bare_chunks(allocator, start, stop):
-                    checksum(total, 0, content, 0, size)
-            elif kind == FULL:
-                ones = b"\xff" * size
-                for _ in range((stop - start) % _FULL_CYCLE):
-                    checksum(total, 0, ones, 0, size)
-            else:
-                for chunk in range(start, stop):
-                    checksum(total, 0, learn(allocator, chunk, end - chunk), 0, size)
-            if stop <= resume:
-                allocator.summed = stop
-                copy(allocator.prefix_sum, 0, total, 0, 4)
-            start = stop
+    ones = b"\xff" * size
+    chunk = allocator.summed
+    last = stored_chunks(allocator)
+    checked = -1
+    while chunk < last:
+        limit = resume if chunk < resume < last else last
+        if chunk >= allocator.bare_from:
+            end = limit
+            for _, content in bare_chunks(allocator, chunk, end):
+                checksum(total, 0, content, 0, size)
+        elif (end := min(summary.skip(chunk, summary.full), limit)) > chunk:
+            for _ in range((end - chunk) % _FULL_CYCLE):
+                checksum(total, 0, ones, 0, size)
+        elif (end := min(summary.skip(chunk, EMPTY), limit)) == chunk:
+            if checked != chunk >> summary.shift and chunk < allocator.chunks:
+                checked = chunk >> summary.shift
+                blocks.damaged |= not summary.vouches_for(chunk)
+            sector = allocator.sector(chunk << allocator.chunk_shift)
+            ahead = 1 if summary.first else min(_READ_AHEAD, blocks.cache.disk.sectors - sector)
+            view = blocks.cache.read(sector, ahead)
+            checksum(total, 0, view, blocks.at, blocks.at + size)
+            end += 1
+        if end <= resume:
+            allocator.summed = end
+            copy(allocator.prefix_sum, 0, total, 0, 4)
+        chunk = end
     allocator.changed = False
     allocator.note()
     return unpack("<I", total)[0]

@@ -16,7 +16,7 @@ from ..label import encode_label
 from ..mounting import make_volume, step_margin
 from ..seals import SealedBlocks
 from ..space import bitmap
-from ..space.outline import BARE
+from ..space.rebuilding import write_summary
 from ..superblock import PARTITION_TYPES, Superblock
 from .target import Target, choose_uuid, write_zeros, zero_buffer
 
@@ -51,7 +51,7 @@ def mkfs(
     new.label, new.uuid = encode_label(label.encode()), choose_uuid(disk, uuid)
     new.capabilities = EXTENT_CHECKSUMS if extent_checksums else 0
     new.prealloc = 7 if new.shift < 12 else 3
-    cache = make_cache(disk, _BUFFER_SIZE, None, 0, step_margin(new))
+    cache = make_cache(disk, _BUFFER_SIZE, None, 0, step_margin(new, disk.sector_size))
     volume = make_volume(SealedBlocks(cache, new.shift, new.blocks), new, Journal(cache))
     allocator, blocks = volume.allocator, volume.blocks
     # The root comes right after the bitmap, and the journal after the root.
@@ -64,7 +64,7 @@ def mkfs(
 
     target.wipe(blocks.sector(new.primary))
     allocator.free = new.blocks - write_bitmaps(allocator, 0, progress)
-    allocator.outline.add(0, bitmap.stored_chunks(allocator), BARE)
+    allocator.bare_from = 0
     root = make_node(volume, DIRECTORY)
     fill(root, b"", root.number)
     volume.journal.work.clear()
@@ -73,6 +73,8 @@ def mkfs(
     # Files begin after the journal, and so not in the root's flash page.
     allocator.cursor = layout.number + layout.length
     cache.drain()
+    volume.place_summary()
+    write_summary(allocator.summary)
     new.root, new.free, new.next_free = root.number, allocator.free, allocator.cursor
     new.bitmap_sum = bitmap.bitmap_checksum(allocator)
     # The table first: the superblock covers the mark, and without either the card is a riddle.

@@ -9,8 +9,11 @@ from ...storage import gpt
 from ...storage.disk import Disk
 from ...storage.logical import FIRST_LOGICAL
 from ...storage.partition import TYPE_GPT, list_partitions
+from ..journal.adoption import Adoption
 from ..mounting import open_volume
 from ..space import bitmap
+from ..space.allocator import NOTHING_BARE
+from ..space.rebuilding import count_free
 from ..space.runs import runs
 from ..superblock import duplicate, store_superblock
 from ..volume import LeanVolume
@@ -78,15 +81,18 @@ def _grow(volume: LeanVolume, count: int) -> None:
         raise error(EINVAL, "the last band has no room for a whole bitmap: use `leanfs convert`")
     backup = min(allocator.band_size, count) - 1 if old_count < allocator.band_size else old_backup
 
+    allocator.summary.give_up()
+    cache.changed = True
+    cache.drain()
     # None of this means anything to the old volume: it all lies beyond its last block.
     blocks.count = count
     allocator.chunks = ((count - 1) >> allocator.chunk_shift) + 1
     for start, end in list(runs(allocator, old_count, min(next_band, count), 1)):
         cache.begin(1)
-        allocator.flip(start, end - start)
+        allocator.flip(start, end - start, 0)
     if backup != old_backup:
         cache.begin(1)
-        allocator.flip(backup, 1)
+        allocator.flip(backup, 1, 0)
     cache.drain()
     journal, cache.journal = cache.journal, None
     write_bitmaps(allocator, next_band, None)
@@ -96,11 +102,15 @@ def _grow(volume: LeanVolume, count: int) -> None:
     cache.journal = journal
 
     if backup != old_backup:
-        allocator.flip(old_backup, 1)
+        allocator.flip(old_backup, 1, 0)
     allocator.backup = volume.superblock.backup = backup
     volume.superblock.blocks = count
-    bitmap.recount(allocator)
+    allocator.bare_from, allocator.summed, allocator.changed = NOTHING_BARE, 0, True
+    allocator.free = count_free(allocator.summary)
+    allocator.note()
     store_superblock(volume, False)
     cache.drain()
+    if volume.journal.first:
+        Adoption().build_summary(volume)
     if backup != old_backup:
         blocks.put("<Q", old_backup, 0, 0)  # It must never be taken for the backup.

@@ -34,7 +34,7 @@ _ENOUGH_VOTES = 8
 _USUAL_ALIGNMENT = 32768  # Of a partition.
 _LARGER_THAN_ANY_CARD = 1 << 47
 _ONE_BAND = 62
-_MARKS = re.compile(rb"NODE|LMJ1")
+_MARKS = re.compile(rb"NODE|LMJ[13]")
 _IOCTL_COUNT = 4
 # Where an inode has the size of its first extent, without and with extent checksums.
 _PLAIN_SIZE, _SUMMED_SIZE = INODE_EXTENTS + 8 * 8, INODE_EXTENTS + 8 * 6
