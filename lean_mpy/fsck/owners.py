@@ -94,27 +94,29 @@ class Owners:
     def admit(self, candidates: "list[int]") -> None:
         """Count inodes that were found as owners, unless their blocks have gone to another file.
 
-        Deleting a file leaves its inode as it was. Of two that clash, the newer is believed.
+        Earlier releases left a deleted file's inode as it was, so none of these claims is proven.
+        A file is believed only as far as its size, and all that lies under the rest, or under a
+        claim that loses, is saved as data with no owner. Of two that clash, the newer is believed,
+        unless its data would hold the other's inode: writing that data would have destroyed it.
         """
         tree = self.tree
         candidates.sort(key=self._age)
-        out = set()
-        contested = False
+        tree.unproven.update(candidates)
+        homes = Claims(0, self.volume.blocks.count, len(candidates))
+        for number in candidates:
+            homes.add(number, number + 1, number)
+        out = {number for number in candidates if _covers_another(tree.survey(number), homes)}
         for claims in self.windows():
             rivals = Claims(claims.low, claims.high, 2 * tree.capacity + len(candidates))
             for number in candidates:
                 found = None if number in out else tree.survey(number)
-                if not found or _overlaps(found, claims):
+                if not found or _overlaps(found, claims) or _overlaps(found, rivals):
                     out.add(number)
-                elif _overlaps(found, rivals):
-                    out.add(number)
-                    contested = True
                 else:
                     for start, count, _, _ in found.pieces():
                         rivals.add(start, start + count)
         self.lost = sorted([number for number in candidates if number not in out])
-        if contested:
-            tree.unsure.update(self.lost)
+        tree.unproven -= out
         if self.lost:
             self.whole = None
 
@@ -131,6 +133,13 @@ class Owners:
                     path = [path for owner, path in self.each() if owner.home == number][0]
                     if self.tree.report.add("links", number, path, "wrong link count", MAPS):
                         found.put("<I", number, LINKS, links)
+
+
+def _covers_another(found: "Survey | None", homes: Claims) -> bool:
+    for start, count, _, _ in found.pieces() if found else ():
+        if found and homes.touches(start + (start == found.home), start + count):
+            return True
+    return False
 
 
 def _overlaps(found: "Survey", claims: Claims) -> bool:

@@ -74,6 +74,8 @@ def _adds_up(raw: bytes) -> bool:
 class Survey:
     """The *head* of a map is what can be followed from its start. The rest are *strays*."""
 
+    is_unproven = False  # Then the map is taken to end where the file does.
+
     def __init__(
         self,
         volume: "LeanVolume",
@@ -199,9 +201,17 @@ class Survey:
         table, base, slots = self.home, INODE_EXTENTS, volume.inode_slots
         used = max(self.field("B", EXTENT_COUNT), 1)
         chain = self._tables()
+        left = ((self.field("<Q", SIZE) + self.skew - 1) >> blocks.shift) + 1
         while True:
             good = held = 0
             for piece in self._extents(table, base, slots, used):
+                if self.is_unproven and not self.cut:
+                    if not left:
+                        break
+                    if piece[1] > left:
+                        self._expect("block count", "<I", table, piece[3] - 4 * slots, left)
+                        piece = (piece[0], left, piece[2], piece[3])
+                    left -= piece[1]
                 if self.cut:
                     strays += piece[1]
                 else:
@@ -219,6 +229,8 @@ class Survey:
                 else:
                     self.cut = self.cut or table
                 yield table, 1, table, 0
+            if self.is_unproven and not left and not self.cut:
+                break
             following = blocks.get64(table, FIRST_TABLE if table == self.home else NEXT)
             for other, joined in chain:
                 if good < slots or not joined:

@@ -33,6 +33,7 @@ class Tree:
         self.refuted: set[tuple[int, int]] = set()  # Extents that it would drop.
         self.spent = self.block_set()  # Blocks that hold nothing to save, if they have no owner.
         self.garbled: set[int] = set()  # Directories whose map leads to what is no directory.
+        self.unproven: set[int] = set()  # Lost files, which keep no room beyond their size.
         self.unsure: set[int] = set()  # Files that may have data beyond their size.
 
     def block_set(self) -> Claims:
@@ -43,6 +44,7 @@ class Tree:
         found = survey(self.volume, number, False, self.refuted) if number else None
         if not found or found.number != number:
             return None
+        found.is_unproven = number in self.unproven and found.kind == FILE
         if kind and not (found.sealed and FILE <= found.kind <= KIND_FORK):
             found.kind = kind
         if kind and (found.kind > KIND_FORK or (found.kind == KIND_FORK) != (kind == KIND_FORK)):
