@@ -1,7 +1,9 @@
 """The ring log as a program uses it."""
 
 import array
+import io
 import os
+import struct
 
 import micropython
 from harness import EBADF, EBUSY, EINVAL, EIO, ENODEV, ENOSPC, formatted, raises
@@ -9,7 +11,6 @@ from harness import EBADF, EBUSY, EINVAL, EIO, ENODEV, ENOSPC, formatted, raises
 from lean_mpy import LeanVfs
 from lean_mpy.fsck import check
 from lean_mpy.ring import Overwritten, RingLog
-from lean_ports.crc import copy_sector
 from lean_ports.sdspi import SDCard
 from lean_tools.sim import MemoryDevice, SimulatedCard
 from support.rings import contents, without_borrowing
@@ -293,15 +294,17 @@ def test_steady_binary_logging_allocates_nothing():
     device = made()
     memory = bytearray(device.sector_count * 512)
     device.readblocks(0, memory)
+    stream = io.BytesIO(memory)
+    stream.write(memory[:1])  # From now on it has a copy of its own.
 
     class Flat:
         def readblocks(self, first, buf):
-            for i in range(len(buf) >> 9):
-                copy_sector(buf, i << 9, memory, (first + i) << 9)
+            stream.seek(first << 9)
+            stream.readinto(buf)
 
         def writeblocks(self, first, buf):
-            for i in range(len(buf) >> 9):
-                copy_sector(memory, (first + i) << 9, buf, i << 9)
+            stream.seek(first << 9)
+            stream.write(buf)
 
         def ioctl(self, op, arg):
             return len(memory) >> 9 if op == 4 else 0
@@ -316,5 +319,73 @@ def test_steady_binary_logging_allocates_nothing():
                     log.flush()
         finally:
             micropython.heap_unlock()
-    device.writeblocks(0, memory)
+    device.writeblocks(0, stream.getvalue())
     assert (b"".join(records) * 200).endswith(b"".join(logs(device))) and check(device) == []
+
+
+def test_of_two_logs_on_a_card_only_one_writes():
+    for twin in (False, True):
+        device = made()
+
+        class Twin:
+            readblocks, writeblocks, ioctl = device.readblocks, device.writeblocks, device.ioctl
+
+        older, newer = ring(Twin if twin else device), ring(device)
+        newer.write("flushed\n")
+        newer.flush()
+        with raises(ENODEV):
+            older.write(b"x" * 512)
+        newer.close()
+        assert logs(device) == [b"flushed\n"] and check(device) == []
+    older, newer = ring(device), ring(device)
+    with raises(ENODEV):  # Even before the other has written.
+        older.write("refused\n")
+    newer.close()
+
+
+def test_a_superblock_that_outlived_a_new_format_is_not_used():
+    device = made()
+    fat_entry = struct.pack("<4xB3xII", 0x0E, 100, device.sector_count - 100)
+    device.writeblocks(0, bytes(446) + fat_entry + bytes(48) + b"\x55\xaa")
+    before = dict(device.sectors)
+    with raises(OSError):
+        ring(device).write(bytes(1024))
+    assert device.sectors == before
+
+
+def test_a_reader_never_passes_bytes_that_a_cut_takes_back():
+    device = formatted()
+    log = ring(device, file_size=100)
+    log.write("a" * 80 + "\nflushed,")
+    log.flush()
+    log.write("x" * 30 + "\n")
+    first, position = read_all(log, None)
+    with ring(device, file_size=100) as log:
+        log.write("next\n")
+        log.flush()
+        assert first + read_all(log, position)[0] == b"a" * 80 + b"\nflushed,next\n"
+    position = read_all(ring(device, file_size=100, header="never used"), None)[1]
+    with ring(device, file_size=100) as log:
+        log.write("last\n")
+        log.flush()
+        assert read_all(log, position)[0] == b"last\n"
+
+
+def test_a_newline_in_a_binary_write_is_no_place_to_part_it():
+    device = formatted()
+    with ring(device, file_size=100, header="v1") as log:
+        for _ in range(20):
+            log.write(bytearray(b"\x01\x02\x03\n\x80\x81\x82\x83"))
+    assert [len(data) for data in logs(device)] == [99, 67]
+
+
+def test_what_another_hand_added_is_not_in_the_way_nor_wiped():
+    device = made(files=4)
+    fs = LeanVfs(device)
+    for name in ("0000000001.log", "0000000000-0002.log"):
+        with fs.open("/a/logs/" + name, "a") as file:
+            file.write("note\n" * 500)
+    fs.umount()
+    with ring(device, files=4) as log, raises(EINVAL):
+        log.rotate()
+    assert logs(device) == [b"note\n" * 500] * 2

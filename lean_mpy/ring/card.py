@@ -18,6 +18,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..platform.protocols import Bytes, RingDevice
 
+last_opened: "list[Card]" = []
+
 
 def damage(block: int) -> OSError:
     return error(EIO, "block %d is damaged" % block)
@@ -39,8 +41,8 @@ class Card:
         self.unconfirmed = False  # A sector has been let go that the card may yet lose.
         self.first = self.used_at = self.starts = 0
         self.writes = -1  # Of all devices, when this one was last known to be as we left it.
-        # Another writer changes the backup superblock, or writes over our last commit.
-        self.backup = self.last_commit = 0
+        # Another writer changes the superblock that we watch, or writes over our last commit.
+        self.backup = self.watched = self.last_commit = 0
         self.identity = b""
         self.last_digest = bytearray(4)
         # Our SD driver counts its starts and lost writes.
@@ -100,12 +102,12 @@ class Card:
             # A card that was out has to be started again.
             starts = self.bdev.starts() if self.lost_writes is not None else -1  # type: ignore
             if starts != self.starts or starts < 0 or not known:
-                self.read(self.backup)
+                self.read(self.watched)
                 same = self.spare.startswith(self.identity)
                 self.read(self.last_commit)
                 for i in range(4):  # `startswith` takes no bytearray on MicroPython.
                     if self.spare[i] != self.last_digest[i] or not same:
-                        raise error(ENODEV, "the card was changed")
+                        raise error(ENODEV, "the card was changed, or has another writer")
                 if not self.unconfirmed:
                     self.lost_writes = getattr(self.bdev, "lost_writes", None)
             self.starts, self.writes, self.used_at = starts, all_writes[0], ticks_ms()

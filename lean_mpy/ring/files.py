@@ -11,7 +11,7 @@ from ..layout.directory import HEADER_SIZE, NAME_BYTES
 from ..layout.inode import ARCHIVE, ATTRIBUTES, CHANGED, INODE_SIZE, MAGIC_AT, SIZE
 from ..layout.journal import BOTH_COMMITS, FOLDED, FOLDED_BYTES, MAX_BYTES, MAX_COMMITS
 from ..layout.ring import DIGITS, SUFFIX, USED_NAME_BYTES
-from ..platform.kernels import checksum, copy, zero
+from ..platform.kernels import checksum, copy, get32, zero
 from ..platform.runtime import EPOCH_SECONDS, TICKS_MASK, const, ticks_ms
 from .card import Card
 from .file import File
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from ..platform.protocols import Buffer, Bytes, RingDevice
 
 _RENAMED_BYTES = HEADER_SIZE - NAME_BYTES + USED_NAME_BYTES  # The name, and its length.
+_UNUSED = const(b"0000000000")
 _ZERO = const(0x30)
 _NINE = const(0x39)
 _ABOUT_A_SECOND = const(30)  # As a shift of nanoseconds.
@@ -138,6 +139,8 @@ class Files:
         self.read_clock(False)
         if file.examine(folder.oldest) < self.blocks:
             raise error(EINVAL, "the oldest file was changed")
+        if folder.lowest == _UNUSED and get32(self.card.spare, SIZE):
+            raise error(EINVAL, "a file named 0000000000-... was written to: rename it")
         slot = journal.count
 
         journal.broken = True

@@ -117,6 +117,7 @@ class Journal:
         copy(card.last_digest, 0, pool, 0, 4)
         card.last_commit, self.sequence, self.broken = place, sequence, False
         if not self.in_use:
+            card.watched = card.backup  # The primary is about to change.
             self.mark(0)
             self.in_use = True
         self.commits += 1

@@ -45,7 +45,7 @@ class RingLog(Stream):
             ring = open_ring(bdev, path, files, file_size, self._header)
         self._files = ring
         self._limit = file_size
-        self._is_text = bool(header)
+        self._is_text = False  # It has been given a `str`.
         self._lock = ring.card.lock
         self._pool = ring.journal.pool
         self._window = ring.journal.window
@@ -126,7 +126,7 @@ class RingLog(Stream):
         """
         journal, file = self._files.journal, self._files.current
         position, is_text = file.size, self._is_text
-        while position > self._row_start and (is_text or self._row_start > len(self._header)):
+        while position > self._row_start and (is_text or self._header or self._row_start):
             if position == file.size or not position % journal.size:
                 journal.read(file.locate(position - 1))
             byte = journal.card.spare[(position - 1) % journal.size]
@@ -139,13 +139,13 @@ class RingLog(Stream):
 
     def flush(self) -> None:
         with self._files.card:
-            self._begin().flush(self._is_text)
+            self._begin().flush(self._is_text or bool(self._header))
 
     def rotate(self) -> None:
         """Flush, and go on in the next file, unless nothing has been written to this one."""
         with self._files.card:
             files = self._begin()
-            files.flush(self._is_text)
+            files.flush(self._is_text or bool(self._header))
             if files.current.size > len(self._header):
                 files.rotate()
                 files.journal.commit()

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .card import Card
     from .journal import Journal
 
+_BOOT_SIGNATURE = const(b"\x55\xaa")
 _SMALLEST_BAND = const(4096)
 _ZEROS_UNSUMMED = const(128)  # So many bytes of zeros leave a checksum as it is.
 
@@ -49,6 +50,10 @@ def mount(journal: "Journal") -> int:
     """Return the root's block, or 0 if the card is in a state that only `LeanVfs` understands."""
     card, pool, size = journal.card, journal.pool, journal.size
     card.first, sectors = find_volume(card)
+    if card.first:
+        card.read(0)
+    if card.spare.startswith(_BOOT_SIGNATURE, MBR_SIGNATURE):
+        return 0  # Another system has formatted it since, and a superblock here is stale.
     primary = head = _try(card, PRIMARY, MAGIC, size)
     end = _SMALLEST_BAND
     while not head:  # A cut may have torn it. The backup ends the first band, or the volume.
@@ -74,7 +79,7 @@ def mount(journal: "Journal") -> int:
     _read_newest(journal)
     if version > VERSION or not pool.startswith(COMMIT_MAGIC, COMMIT_MAGIC_AT):
         return 0
-    card.identity = clean[:IDENTITY_BYTES]
+    card.identity, card.watched = clean[:IDENTITY_BYTES], PRIMARY
     in_use = bytearray(4) + clean[MAGIC_AT:] + bytes(-len(clean) % _ZEROS_UNSUMMED)
     in_use[STATE] -= CLEAN
     checksum(in_use, 0, in_use, MAGIC_AT, len(in_use))

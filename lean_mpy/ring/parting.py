@@ -28,7 +28,9 @@ def plan(
             return end, 0
         if begun_for_it:
             return done + room, 0
-    first_row = (data.find(b"\n", done) + 1 or len(data)) - done  # type: ignore
+    first_row = len(data) - done
+    if log._is_text or first_row > capacity:
+        first_row = (data.find(b"\n", done) + 1 or len(data)) - done  # type: ignore
     return done, file.number if 0 < file.size - row_start <= capacity - first_row else 0
 
 
@@ -48,3 +50,4 @@ def bring_over(files: "Files", number: int, start: int) -> None:
     files.save(journal.pool, FOLDED, size)
     files.current.size = size
     journal.broken = False
+    journal.commit()  # Or a reader could get past bytes that a cut leaves in the old file.
