@@ -22,7 +22,7 @@ PROGRAMS = [
     *[(m, "lean") for m in ("devices", "cuts", "sweeps", "sd_driver", "sd_quirks", "esp32_port")],
     *[(m, f) for m in ("files", "names", "features") for f in ("lean", "lean-summed", "lean-4096")],
     *[(m, f) for m in ("files", "names") for f in ("ext2", "lany")],
-    *[(m, "lean") for m in ("streams", "callbacks", "ring", "ring_cuts")],
+    *[(m, "lean") for m in ("streams", "callbacks", "ring", "ring_cuts", "sd_sharing")],
     *[(m, f) for m in ("handles", "imports") for f in ("lean", "lean-summed", "ext2", "lany")],
 ]
 RUNS = [
@@ -34,6 +34,7 @@ RUNS = [
 SOURCE_ONLY = (
     "test_two_terabytes_and_a_file_over_four_gigabytes",
     "test_reset_or_ctrl_c_in_mid_transfer",
+    "test_a_hard_interrupt_never_waits_for_the_latch",
 )
 
 LIST_MODULES = """

@@ -48,9 +48,11 @@ _TAIL_SECTORS = const(2)
 
 def start(card: "SDCard", any_card: bool) -> None:
     card._lost = True
-    asked_before, card._asked = card._asked, True
+    # An answer that came whole before the interruption still counts.
+    doubtful = card._asked and not (card._answer[-1] == _IDLE and not card._status())
+    card._answer[-1], card._asked = 0, True
     try:
-        confirmed = _drain(card) and not asked_before
+        confirmed = _drain(card) and not doubtful
         response = _reset(card)
         if response != _IN_IDLE and card._power_cycle:
             confirmed = False

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _GO_IDLE = const(0)
 _STOP_READING = const(12)
-_SEND_STATUS = const(13)
 
 _IDLE = const(0xFF)
 _COMMAND_MARK = const(0x40)
@@ -25,6 +24,12 @@ _RESPONSE_BELOW = const(0x80)
 _JUNK_FROM = const(0x3F)  # Some cards send 0x7F or 0x3F before they answer CMD12.
 _RESPONSE_POLLS = const(16)
 
+# CMD13 with room for its answer. In one transfer, Ctrl-C cannot come between the two.
+ASK_STATUS = b"\xff\x4d\0\0\0\0\x0d" + b"\xff" * 19
+_ANSWER_FROM = const(8)
+_NO_STATUS = const(0xFFFF)
+
+_FEED_MS = const(50)
 _READY_MS = const(100)
 _LONG_WAIT_MS = const(10)
 _POLLS_PER_TICK = const(8)
@@ -43,6 +48,8 @@ class Link:
         self._cs = cs
         self._ticks = ticks_ms or board_ticks_ms
         self._on_wait = on_wait
+        self._fed_at = 0
+        self._answer = bytearray(len(ASK_STATUS))
         self._seen = bytearray(1)  # The last byte from the card.
         self._packet = bytearray(b"\xff" * 8)  # A command, with an idle byte on either side.
 
@@ -72,13 +79,10 @@ class Link:
                 self._spi.readinto(seen, _IDLE)
                 if seen[0] != _IDLE:
                     return _IDLE
-        if command == _SEND_STATUS:  # Every sync sends it, so it comes ready made.
-            self._spi.write(b"\xff\x4d\0\0\0\0\x0d\xff")
-        else:
-            self._packet[1] = _COMMAND_MARK | command
-            pack_into(">I", self._packet, 2, argument)
-            self._packet[6] = crc7(self._packet, 1, 6)
-            self._spi.write(self._packet)  # No response comes during its last byte, but junk may.
+        self._packet[1] = _COMMAND_MARK | command
+        pack_into(">I", self._packet, 2, argument)
+        self._packet[6] = crc7(self._packet, 1, 6)
+        self._spi.write(self._packet)  # No response comes during its last byte, but junk may.
         polls = _RESPONSE_POLLS
         while polls:
             polls -= 1
@@ -86,6 +90,20 @@ class Link:
             if seen[0] < (_JUNK_FROM if command == _STOP_READING else _RESPONSE_BELOW):
                 return seen[0]
         return _IDLE
+
+    def _status(self) -> int:
+        """What a ready card answered to `ASK_STATUS`: 0 if all is well."""
+        answer = self._answer
+        for at in range(_ANSWER_FROM, len(answer) - 1):
+            if answer[at] < _RESPONSE_BELOW:
+                return answer[at] << 8 | answer[at + 1]
+        return _NO_STATUS
+
+    def _feed(self) -> None:
+        """So that `on_wait` is reached in long work too, in which no single wait is long."""
+        if self._on_wait and (self._ticks() - self._fed_at) & _TICKS_MASK >= _FEED_MS:
+            self._fed_at = self._ticks()
+            self._on_wait()
 
     def _wait(self, for_idle: bool, limit_ms: int) -> bool:
         """Wait for the end of busy, or else for a byte that is not idle. False if time ran out."""

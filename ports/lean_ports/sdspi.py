@@ -15,13 +15,14 @@ from .crc import copy_sector, fold_crc16
 from .runtime import const
 from .sderrors import PROTECTED, STILL_BUSY, LinkError, bad_response, read_failure, write_failure
 from .sdinit import start
-from .sdlink import Link
+from .sdlink import ASK_STATUS, Link
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from .protocols import Buffer, Bus, Bytes, ChipSelect
+    from .sdsharing import SharedBus
 
 _EIO = const(5)
 _EINVAL = const(22)
@@ -30,10 +31,10 @@ _IOCTL_INIT = const(1)
 _IOCTL_SYNC = const(3)
 _IOCTL_COUNT = const(4)
 _IOCTL_SIZE = const(5)
+_COUNT_STARTS = const(-1)  # Our own.
 
 _NONE = const(0)
 _STOP_READING = const(12)
-_SEND_STATUS = const(13)
 _READ_ONE = const(17)
 _READ_MANY = const(18)
 _WRITE_ONE = const(24)
@@ -56,6 +57,9 @@ _TOKEN_AT = const(3)
 
 _SLOWEST_BAUDRATE = const(400_000)
 _TRIES = const(8)
+_MOST_BUSES = const(4)
+
+_latest: "list[SDCard]" = []  # For each bus, the driver that was made last.
 
 
 class SDCard(Link):
@@ -86,7 +90,11 @@ class SDCard(Link):
         self._tail = 0  # From this sector on, one command moves one sector.
         self._shared = shared
         self._crc = crc
-        self._verify = verify
+        self._verify: Callable[[SDCard, int, Bytes], None] | None = None
+        if verify:
+            from .sdverify import read_back
+
+            self._verify = read_back
         self._read_ms = read_timeout_ms
         self._write_ms = write_timeout_ms
         self._power_cycle = power_cycle
@@ -97,95 +105,113 @@ class SDCard(Link):
         self._stream = _NONE  # The command that is still open.
         self._next = 0  # The sector that it comes to next.
         self._unconfirmed = False  # A call has returned whose write CMD13 has yet to confirm.
-        self._asked = False  # CMD13 has gone out, and its answer may never be seen.
+        self._asked = False  # CMD13 has gone out, and its answer is still to be looked at.
         self._lost = True  # The card's state is unknown: during a call, and after any exception.
-        start(self, True)
+        self._bus: SharedBus | None = None  # Once a second driver is made for the same wires.
+        for other in _latest[:]:
+            # Two objects may stand for one bus, and then their descriptions end in the same pins.
+            pins = repr(other._spi).partition("sck=")[2]
+            if other._spi is spi or (pins and repr(spi).endswith("sck=" + pins)):
+                from .sdsharing import share
+
+                share(self, other)
+                _latest.remove(other)
+        _latest[:] = _latest[1 - _MOST_BUSES :] + [self]
+        self.ioctl(_IOCTL_INIT, 0)
 
     def readblocks(self, sector: int, buf: "Buffer") -> None:
         end = self._end_of(sector, len(buf))
         tries = 1
-        while True:
-            if self._lost:
-                start(self, False)
-            self._lost = True
-            try:
-                for at in range(sector, end):
-                    if at != self._next or self._stream != _READ_MANY or at >= self._tail:
-                        if self._stream:
-                            self._close()
-                        self._open(_READ_MANY if end - sector > 1 else _READ_ONE, at)
-                    self._next = at + 1
-                    self._receive(buf, (at - sector) << 9)
-                if self._shared or self._stream == _READ_ONE:
-                    self._close()
-                self._lost = False
-                return
-            except BaseException as fault:
-                tries = self._retry(fault, tries)
+        if self._bus:
+            self._bus.take(self)
+        try:
+            while True:
+                if self._lost:
+                    start(self, False)
+                self._lost = True
+                try:
+                    for at in range(sector, end):
+                        if self._on_wait:
+                            self._feed()
+                        if at != self._next or self._stream != _READ_MANY or at >= self._tail:
+                            if self._stream:
+                                self._close()
+                            self._open(_READ_MANY if end - sector > 1 else _READ_ONE, at)
+                        self._next = at + 1
+                        self._receive(buf, (at - sector) << 9)
+                    if self._shared or self._stream == _READ_ONE:
+                        self._close()
+                    self._lost = False
+                    return
+                except BaseException as fault:
+                    tries = self._retry(fault, tries)
+        finally:
+            if self._bus:
+                self._bus.leave()
 
     def writeblocks(self, sector: int, buf: "Bytes") -> None:
         end = self._end_of(sector, len(buf))
         tries = 1
-        while True:
-            if self._lost:
-                start(self, False)
-            self._lost = True
-            try:
-                for at in range(sector, end):
-                    if at != self._next or self._stream != _WRITE_MANY or at >= self._tail:
-                        if self._stream:
-                            self._close()
-                        self._open(_WRITE_MANY, at)
-                    self._next = at + 1
-                    if not self._send(buf, (at - sector) << 9):
-                        self._give_up()
-                        self._close()  # The card's status may say why.
-                        raise OSError(_EIO, "SD write: saw 0x%02x" % _WRITE_ERROR)
-                self._unconfirmed = self._stream >= _WRITE_ONE
-                if self._verify:  # Worn and counterfeit cards accept a write and drop it.
-                    stored = bytearray(512)
+        if self._bus:
+            self._bus.take(self)
+        try:
+            while True:
+                if self._lost:
+                    start(self, False)
+                self._lost = True
+                try:
                     for at in range(sector, end):
+                        if self._on_wait:
+                            self._feed()
+                        if at != self._next or self._stream != _WRITE_MANY or at >= self._tail:
+                            if self._stream:
+                                self._close()
+                            self._open(_WRITE_MANY, at)
+                        self._next = at + 1
+                        if not self._send(buf, (at - sector) << 9):
+                            self._give_up()
+                            self._close()  # The card's status may say why.
+                            raise OSError(_EIO, "SD write: saw 0x%02x" % _WRITE_ERROR)
+                    self._unconfirmed = self._stream >= _WRITE_ONE
+                    if self._verify:
+                        self._verify(self, sector, buf)
+                    elif self._shared:
                         self._close()
-                        self._open(_READ_ONE, at)
-                        self._receive(stored, 0)
-                        if stored != bytes(memoryview(buf)[(at - sector) << 9 :][:512]):
-                            raise OSError(_EIO, "SD verify: sector %d reads back wrong" % at)
-                if self._shared or self._verify:
-                    self._close()
-                self._lost = False
-                return
-            except BaseException as fault:
-                tries = self._retry(fault, tries)
+                    self._lost = False
+                    return
+                except BaseException as fault:
+                    tries = self._retry(fault, tries)
+        finally:
+            if self._bus:
+                self._bus.leave()
 
-    def ioctl(self, op: int, arg: int) -> "int | None":
-        if not _IOCTL_INIT <= op <= _IOCTL_SYNC:
+    def ioctl(self, op: int = _COUNT_STARTS, arg: int = 0) -> "int | None":
+        if not _IOCTL_INIT <= op <= _IOCTL_SYNC and op != _COUNT_STARTS:
             return self.sectors if op == _IOCTL_COUNT else 512 if op == _IOCTL_SIZE else None
-        if self._stream and not self._lost:
-            self._lost = True
-            self._close()
-            self._lost = False
-        if op == _IOCTL_INIT:  # A new mount takes whichever card is there.
-            if not self._is_running():
-                self._give_up()
-                self.baudrate = self._top_baudrate
-                start(self, True)
-        elif self._stream or self._unconfirmed:
-            start(self, False)
-        return 0
+        if self._bus:
+            self._bus.take(self)
+        try:
+            if self._stream and not self._lost:
+                self._lost = True
+                self._close()
+                self._lost = False
+            if op == _IOCTL_INIT or op == _COUNT_STARTS:
+                if not self._is_running():
+                    if op == _IOCTL_INIT:  # A new mount takes whichever card is there.
+                        self._give_up()
+                        self.baudrate = self._top_baudrate
+                    start(self, op == _IOCTL_INIT)
+            elif self._stream or self._unconfirmed:
+                start(self, False)
+            return self._starts if op == _COUNT_STARTS else 0
+        finally:
+            if self._bus:
+                self._bus.leave()
 
-    def starts(self) -> int:
-        """Make sure that the card is running, and return how often it has been started.
-
-        A card that was out of its socket answers nothing until it is started again. So while the
-        count stays the same, nothing else has written to the card.
-        """
-        if self._stream and not self._lost:
-            self._lost = True
-            self._close()
-            self._lost = False
-        if not self._is_running():
-            start(self, False)
-        return self._starts
+    # Makes sure that the card is running, and returns how often it has been started. A card that
+    # was out of its socket answers nothing until it is started again. So while the count stays the
+    # same, nothing else has written to it. As a method of its own, it would deepen every stack.
+    starts = ioctl
 
     def busy(self) -> bool:
         """Whether the card is still programming, so that the next write would have to wait."""
@@ -230,7 +256,8 @@ class SDCard(Link):
                 if self._shared:
                     self._set_clock(self.baudrate)
                 self._cs(0)
-                self._lost = self._command(_SEND_STATUS, 0) != 0 or self._get() != 0
+                self._spi.write_readinto(ASK_STATUS, self._answer)
+                self._lost = self._status() != 0 or self._answer[-1] != _IDLE
             finally:
                 self._release()
         return not self._lost
@@ -269,8 +296,10 @@ class SDCard(Link):
                     if self._stream == _WRITE_MANY:
                         self._spi.write(b"\xfd\xff")  # Busy may start a byte after the stop token.
                     if self._wait(True, self._write_ms):
+                        self._answer[-1] = 0
                         self._asked = True  # Reading the status clears it, so we ask only once.
-                        status = self._command(_SEND_STATUS, 0) << 8 | self._get()
+                        self._spi.write_readinto(ASK_STATUS, self._answer)
+                        status = self._status()
         finally:
             self._release()
         if status:

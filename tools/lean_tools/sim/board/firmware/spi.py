@@ -94,6 +94,9 @@ class SPI:
         bus.polarity = bus.polarity if polarity is None else polarity
         bus.phase = bus.phase if phase is None else phase
 
+    def __repr__(self) -> str:
+        return "SPI(baudrate=%d, sck=%d)" % (self._bus.baudrate, id(self._bus))
+
     def deinit(self) -> None:
         pass
 
