@@ -146,3 +146,31 @@ if machine.reset_cause() != machine.WDT_RESET:
 """)
     assert list(board.run(script, call_us=500).resets) == resets
     assert resets or rows(board) == ["1", "2"]
+
+
+def test_a_changed_header_starts_a_new_file(board):
+    for header in ("time,a", "time,a", "time,a,b"):
+        run(board, f"logger = Logger(rp2.sdcard, {header!r})\nlogger.log('1')\nlogger.close()")
+    logs = [board.read("/logs/" + name) for name in sorted(board.listdir("/logs"))]
+    assert logs == [b"time,a\n1\n1\n", b"time,a,b\n1\n"]
+
+
+def test_a_wake_does_not_list_the_logs(board):
+    wake = "logger = Logger(rp2.sdcard, 'n')\nassert logger.log('1')\nlogger.close()"
+    run(board, wake)
+    run(board, "Logger._ends = None\n" + wake)
+    assert rows(board) == ["1", "1"]
+
+
+def test_a_flush_takes_the_date_from_a_clock_that_was_set(board):
+    code = """
+from lean_mpy import LeanVfs
+os.mount(LeanVfs(rp2.sdcard()), "/sd")
+log = open("/sd/log", "a")
+for _ in range(2):
+    log.write("row")
+    log.flush()
+    machine.RTC().datetime((2031, 5, 6, 1, 7, 8, 9, 0))
+print(time.localtime(os.stat("/sd/log")[8])[:3])
+"""
+    assert "(2031, 5, 6)" in run(board, code)

@@ -11,11 +11,14 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+_HIDDEN = 1 << 12
+_NEWEST = "/.newest-log"  # Its name, so that a wake need not list them all.
 _ENOENT = 2
 _EIO = 5
 _ENOSPC = 28
 _TICKS_MASK = 0x3FFFFFFF
 _TAKE_BACK_TRIES = 3
+_NAME_LENGTH = 21
 
 
 def timestamp() -> str:
@@ -66,6 +69,7 @@ class Logger:
         self.mounted = False
         self.file: Any = None
         self.name = ""
+        self._noted: str | None = None  # The name that the card's note gives, if it has one.
         # The file, offset and text of a write that failed, of which any part may be on the card.
         self._doubtful: tuple[str, int, str] | None = None
         self._take_back_tries = 0
@@ -96,17 +100,22 @@ class Logger:
 
     def close(self) -> None:
         """Unmount the card, as before a deep sleep. The next `log` mounts it again."""
-        self.file = None
+        is_well, self.file = self.file and not self.waiting, None
         if self.mounted:
             self.mounted = False
             try:
-                os.umount(self.mount)
+                try:
+                    if is_well:
+                        self._leave_note()
+                finally:
+                    os.umount(self.mount)
             except OSError as fault:
                 print("logger: left without unmounting:", fault)
 
     def _write_waiting(self) -> None:
         if not self.mounted:
-            os.mount(LeanVfs(self.open_card()), self.mount)
+            self._fs = LeanVfs(self.open_card())
+            os.mount(self._fs, self.mount)
             self.mounted = True
         if self._doubtful:
             self._take_back(*self._doubtful)
@@ -143,7 +152,12 @@ class Logger:
         oldest = newest = ""
         for entry in os.ilistdir(self.folder):
             name = entry[0]
-            if len(name) == 21 and name[:6].isdigit() and name.endswith(".csv") and name > after:
+            if (
+                len(name) == _NAME_LENGTH
+                and name[:6].isdigit()
+                and name.endswith(".csv")
+                and name > after
+            ):
                 oldest = min(oldest or name, name)
                 newest = max(newest, name)
         return oldest, newest
@@ -152,15 +166,20 @@ class Logger:
         if self.file:
             self.file.close()
             self.file = None
-        try:
-            self.name = self._ends()[1]
-        except OSError as fault:
-            if fault.errno != _ENOENT:
-                raise
-            os.mkdir(self.folder)
-            self.name = ""
-        if anew or not self.name.endswith(day) or self._is_damaged(self.name):
-            self.name = "%06d-%s" % (int(self.name[:6] or 0) + 1, day)
+        self._noted = self._first_line(self.mount + _NEWEST)
+        self.name = self._noted or ""
+        if anew or not self._can_go_on(day):
+            try:
+                self.name = self._ends()[1]
+            except OSError as fault:
+                if fault.errno != _ENOENT:
+                    raise
+                os.mkdir(self.folder)
+                self.name = ""
+            if anew or not self._can_go_on(day):
+                self.name = "%06d-%s" % (int(self.name[:6] or 0) + 1, day)
+            if self._noted is not None:  # Before the new log, so that it never names an older one.
+                self._leave_note()
         try:
             self.file = open(self.folder + "/" + self.name, "a")
         except OSError as fault:
@@ -168,11 +187,40 @@ class Logger:
                 self._remove_oldest()  # The next call will have room.
             raise
 
+    def _can_go_on(self, day: str) -> bool:
+        """Whether the log called `name` is there, is today's, and has our columns."""
+        if not self.name.endswith(day) or self._is_damaged(self.name):
+            return False
+        first = self._first_line(self.folder + "/" + self.name)
+        return first == "" or first == self.header.split("\n")[0] + "\n"
+
+    def _first_line(self, path: str) -> "str | None":
+        """None if it is missing or cannot be read."""
+        try:
+            with open(path) as file:
+                return file.readline(len(self.header) + _NAME_LENGTH)
+        except UnicodeError:
+            return None
+        except OSError as fault:
+            if fault.errno not in (_ENOENT, _EIO):
+                raise
+            return None
+
+    def _leave_note(self) -> None:
+        if self._noted != self.name:
+            with open(self.mount + _NEWEST, "w") as file:
+                file.write(self.name)
+            if self._noted is None:
+                self._fs.chflags(_NEWEST, _HIDDEN)
+            self._noted = self.name
+
     def _is_damaged(self, name: str) -> bool:
         try:
             os.stat(self.folder + "/" + name)
             return False
         except OSError as fault:
+            if fault.errno == _ENOENT:
+                return False
             if fault.errno != _EIO:
                 raise
             print("logger: passing over %s: %s" % (name, fault))

@@ -3,6 +3,7 @@
 from machine import ADC, Pin
 
 _THERMOMETER = 4  # The ADC channel, on every Pico.
+_FULL_SCALE_MV = 3300  # Of an ESP32's ADC, about, at its widest range.
 
 
 def chip_celsius() -> str:
@@ -12,5 +13,9 @@ def chip_celsius() -> str:
 
 
 def microvolts(gpio: int) -> str:
-    """The voltage on one pin of an ESP32."""
-    return str(ADC(Pin(gpio)).read_uv())  # type: ignore
+    """The voltage on one pin of an ESP32. It is rough on a chip that was never calibrated."""
+    adc = ADC(Pin(gpio))
+    try:
+        return str(adc.read_uv())  # type: ignore
+    except OSError:
+        return str(adc.read_u16() * _FULL_SCALE_MV // 65535 * 1000)
