@@ -1,9 +1,10 @@
 """/lost+found: whole files with no name, the far ends of broken ones, and data with no owner."""
 
+from ..layout.directory import UNIT
 from ..layout.inode import DIRECTORY, FILE
 from ..lean.files.checksummed import SUMS, extent_sum
 from ..lean.files.inode import Inode
-from ..lean.names.directory import scan
+from ..lean.names.directory import live_entry, scan
 from ..lean.names.entries import make_room, set_entry
 from ..platform.runtime import const
 from ..storage.cache import STEP_SECTORS
@@ -65,11 +66,17 @@ def _new_file(volume: "LeanVolume", name: bytes) -> "tuple[Inode, bytes]":
 
 
 def adopt(tree: "Tree", lost: "list[int]") -> None:
-    """Link lost files: first directories, which bring their own files back."""
+    """Link lost files: first directories, which bring their own files back.
+
+    With no block for a folder, an empty root takes them. Otherwise nothing could be removed.
+    """
     volume = tree.volume
     folders = [number for number in lost if tree.directory(number)]
     tops = [number for number in folders if tree.listed_parent(number) not in folders]
-    folder = _folder(volume)
+    folder = volume.node(volume.root)
+    if volume.allocator.free or live_entry(folder, 2 * UNIT, False):
+        folder = _folder(volume)
+    prefix = b"/" if folder.number == volume.root else b"/" + folder.name + b"/"
     for number in tops or folders[:1] or lost:
         if found := tree.survey(number):
             name = _unused_name(folder, b"#%d" % number)
@@ -77,7 +84,7 @@ def adopt(tree: "Tree", lost: "list[int]") -> None:
             volume.cache.begin(3)
             set_entry(folder, position, number, found.kind)
             message = "no directory listed this file of %d bytes" % found.trace().size
-            tree.report.add("lost", number, b"/" + folder.name + b"/" + name, message)
+            tree.report.add("lost", number, prefix + name, message)
 
 
 def save_strays(tree: "Tree", found: "Survey", path: bytes) -> None:

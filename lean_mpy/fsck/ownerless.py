@@ -1,6 +1,15 @@
 """Reading blocks that have no owner: which hold inodes, and which hold anything at all."""
 
-from ..layout.inode import FILE, INODE_MAGIC, MAGIC_AT, SYMLINK, TABLE_MAGIC, TABLE_SELF
+from ..layout.inode import (
+    EXTENT_COUNT,
+    FILE,
+    INODE_EXTENTS,
+    INODE_MAGIC,
+    MAGIC_AT,
+    SYMLINK,
+    TABLE_MAGIC,
+    TABLE_SELF,
+)
 from ..platform.runtime import const
 from .attempts import attempt
 
@@ -50,8 +59,17 @@ class Search:
                     self.found.append(block)
         elif magic == TABLE_MAGIC and blocks.get64(block, TABLE_SELF) == block:
             tree.spent.add(block, block + 1)  # It would part a row that straddles two extents.
+        elif magic == bytes(4) and _was_inode(tree.volume, block):
+            tree.spent.add(block, block + 1)  # On a full card, these are the room to work in.
         elif not view and _is_blank(tree.volume, block):
             tree.spent.add(block, block + 1)
+
+
+def _was_inode(volume: "LeanVolume", block: int) -> bool:
+    """Freeing zeroes its checksum and magic, and leaves the extent that names its own block."""
+    blocks = volume.blocks
+    is_mapped = 0 < blocks.get(block, EXTENT_COUNT) <= volume.inode_slots
+    return is_mapped and not blocks.get64(block, 0) and blocks.get64(block, INODE_EXTENTS) == block
 
 
 def is_blank(data: "bytes | None") -> bool:
