@@ -164,7 +164,8 @@ class Adoption:
     def count(self, volume: "LeanVolume", recovery: "Recovery") -> None:
         """Before the first change, for a volume with no commit or no journal to go by."""
         if not recovery.commit:
-            recount(volume.allocator, -1 if recovery.unexplained else volume.superblock.free)
+            stated = -1 if recovery.unexplained else volume.superblock.free
+            recount(volume.allocator, stated, volume.superblock.bitmap_sum)
         elif not volume.journal.first:
             rebuild(volume.allocator.summary)
 

@@ -8,10 +8,10 @@ and after a cut or a watchdog's reset the work goes on where it stopped.
 from struct import pack_into, unpack_from
 
 from ...layout.journal import ENTRIES, FINAL, PROVISIONAL, TAG
-from ...platform.kernels import zero
+from ...platform.kernels import checksum, zero
 from ...platform.runtime import const
 from ...platform.scans import is_zero, skip_bits
-from .bitmap import bare_chunks
+from .bitmap import bare_chunks, stored_chunks
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -120,17 +120,26 @@ def write_summary(summary: "Summary") -> int:
     return free
 
 
-def recount(allocator: "Allocator", stated: int) -> None:
+def _checksum(allocator: "Allocator") -> int:
+    """Of the whole bitmap as it lies on the card."""
+    total = bytearray(4)
+    for chunk in range(stored_chunks(allocator)):
+        view = allocator.blocks.cache.read(allocator.sector(chunk << allocator.chunk_shift))
+        checksum(total, 0, view, allocator.blocks.at, allocator.blocks.at + allocator.chunk_size)
+    return unpack_from("<I", total)[0]
+
+
+def recount(allocator: "Allocator", stated: int, stated_sum: int) -> None:
     """For a volume that another program wrote last. `stated` is its free count, if it gave one.
 
-    Some programs count a little wrong, but a whole chunk too many is a ruined bitmap.
+    Some programs count wrong. More free blocks are believed only if the bitmap's checksum holds.
     """
     summary = allocator.summary
     free = count_free(summary)
     if free != stated:
         summary.cache.distrust()
         free = count_free(summary, True)
-    if 0 <= stated <= free - (1 << allocator.chunk_shift):
+    if 0 <= stated < free and _checksum(allocator) != stated_sum:
         raise allocator.blocks.damage("bitmap", allocator.bitmap)
     allocator.free, allocator.changed = free, True
     allocator.note()
