@@ -28,7 +28,7 @@ _INTERFACE = (
     *("lean_mpy.vfs.file", "lean_mpy.vfs.handle", "lean_mpy.fsck.report", "lean_ports.sdlink"),
     *("lean_mpy.fsck.finding", "lean_mpy.ring.log"),
 )
-_TRUNKS = ("lean_mpy.ring", "lean_mpy.lean.filesystem")  # The two writers.
+_TRUNKS = ("lean_mpy.ring", "lean_mpy.lean.filesystem", "lean_ports.sdspi")
 
 
 @functools.cache

@@ -6,7 +6,6 @@ globals never meet, so an attribute may take the name of a global, and then cost
 
 import ast
 from collections.abc import Collection, Iterator
-from itertools import zip_longest
 
 from .names import bound_by
 
@@ -17,6 +16,14 @@ _FOREIGN = {"value", *(name for kind in _TYPES for name in dir(kind))}
 _IN_ROM = """abs all bin callable chr classmethod complex delattr dict dir enumerate eval exec
 filter float frozenset globals hash hex id input issubclass iter list locals object oct ord pow
 print property range repr reversed round set setattr slice staticmethod tuple zip""".split()
+# So are these, which no subclass is likely to use. They can stand for private attributes too.
+_UNLIKELY = """ArithmeticError AssertionError EOFError Ellipsis Exception GeneratorExit
+IndentationError IndexError KeyError NameError NoneType NotImplementedError OverflowError
+StopAsyncIteration SystemExit ZeroDivisionError EPERM ENOENT EIO EBADF EAGAIN ENOMEM EACCES EEXIST
+ENODEV EISDIR EINVAL EOPNOTSUPP EADDRINUSE ECONNABORTED ECONNRESET ENOBUFS ENOTCONN ETIMEDOUT
+ECONNREFUSED EHOSTUNREACH EALREADY EINPROGRESS BF_LEN BF_POS BIG_ENDIAN LITTLE_ENDIAN BFINT8 BFINT16
+BFINT32 BFUINT8 BFUINT16 BFUINT32 INT8 INT16 INT32 INT64 UINT8 UINT16 UINT32 UINT64 FLOAT32 FLOAT64
+ARRAY PTR VOID POLLIN POLLOUT POLLERR POLLHUP""".split()
 
 
 def _class_variables(owner: ast.ClassDef) -> Iterator[ast.Name]:
@@ -72,9 +79,9 @@ def _held_by(tree: ast.Module) -> set[str]:
 
 
 def rename_attributes(trees: list[ast.Module], keep: Collection[str], resident: int) -> None:
-    """The new names come from the first `resident` trees, each for its own attributes first.
+    """The first tree is always loaded, and each of the other `resident` ones may be alone with it.
 
-    If they run out, later trees keep the old ones.
+    An attribute takes a name that is there whenever it is, or else keeps its own.
     """
     nodes = [node for tree in trees for node in ast.walk(tree)]
     fixed = {*keep, *_FOREIGN, *(name for tree in trees for name in _untouchable(tree))}
@@ -82,18 +89,19 @@ def rename_attributes(trees: list[ast.Module], keep: Collection[str], resident: 
     taken = fixed.union(*stored, (n.attr for n in nodes if isinstance(n, ast.Attribute)))
     held = [_held_by(tree) for tree in trees[:resident]]
     fixed = fixed.union(*held)
-    spare = [name for name in _IN_ROM if name not in taken | fixed]
     new: dict[str, str] = {}
-    for own, names in zip_longest(held, stored, fillvalue=()):
-        spare += sorted(name for name in own if name not in taken and not name.startswith("__"))
-        taken.update(own)
+    for index, names in enumerate(stored):
+        near = sorted(held[min(index, resident - 1)] | held[0])
         for name in names:
             if name not in fixed and name not in new and not name.startswith("__"):
-                # What is private stays so, for users subclass the classes with such attributes.
-                alike = [other for other in spare if (other[0] == "_") == (name[0] == "_")]
-                if choices := alike if name[0] == "_" else alike or spare:
-                    new[name] = choices[0]
-                    spare.remove(choices[0])
+                # What is private must not meet the attributes of a user's subclass.
+                choices = [*(n for n in near if n[0] == "_" and n[:2] != "__"), *_UNLIKELY]
+                if name[0] != "_":
+                    choices = [*(n for n in near if n[0] != "_"), *_IN_ROM]
+                elif index >= resident:
+                    choices = _UNLIKELY
+                new[name] = next((other for other in choices if other not in taken), name)
+                taken.add(new[name])
     for node in nodes:
         if isinstance(node, ast.Attribute):
             node.attr = new.get(node.attr, node.attr)
