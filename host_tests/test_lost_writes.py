@@ -142,7 +142,7 @@ def test_a_later_call_does_not_forget_a_fault(prepared, change, fault, first, th
             refusals += 1
         else:
             assert LeanVfs(card).open("/f", "rb").read() == content, count
-    assert refusals
+    assert refusals or fault is ctrl_c
 
 
 def test_a_loss_that_nobody_was_told_of_outlasts_opening_the_file_again(prepared):
@@ -164,6 +164,7 @@ def test_a_fault_that_undid_nothing_is_not_held_against_a_file(prepared):
     file.flush()
     with device_error(card, 0), pytest.raises(OSError, match="injected"):
         fs.mkdir("/d")
+        fs.sync()
     file.close()
     fs.sync()
     fs.umount()

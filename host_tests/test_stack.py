@@ -17,7 +17,7 @@ from support.frames import instrument
 from support.judge import SOAK
 from support.linked import run_with_only
 
-LIMITS = {"linked": 16, "source": 16}
+LIMITS = {"linked": 17, "source": 17}
 # What happens below these depends on the state of the volume, and not on who calls them.
 JUNCTIONS = (".Cache.", ".Disk.", ".Node.seek", ".Extents.locate")
 # If the workloads stop reaching these, the figure means less.

@@ -1,5 +1,6 @@
 """The LEAN file system for MicroPython: ``os.mount(LeanVfs(sd), "/sd")``."""
 
+import builtins
 import gc
 import sys
 
@@ -32,6 +33,8 @@ def __getattr__(name: str) -> object:
         gc.collect()
         with LoadedCode(borrowed=False):
             from .lean.filesystem import LeanVfs
+        if MICROPYTHON and hasattr(builtins, "LeanVfs"):
+            builtins.LeanVfs = LeanVfs  # type: ignore
         gc.collect()
         return LeanVfs
     if MICROPYTHON and "a" <= name[:1] <= "z":  # `from lean_mpy import flags` asks here too.
@@ -41,7 +44,6 @@ def __getattr__(name: str) -> object:
 
 if MICROPYTHON:
     if sys.implementation.version[:2] < (1, 26):
-        import builtins
 
         class _Deferred:
             """Before 1.26, `import *` never asks `__getattr__`, and a program finds this."""
@@ -53,4 +55,4 @@ if MICROPYTHON:
                 __getattr__("LeanVfs").mkfs(*args, **options)  # type: ignore
 
         builtins.LeanVfs = _Deferred()  # type: ignore
-        del _Deferred, builtins
+        del _Deferred

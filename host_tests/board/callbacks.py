@@ -189,3 +189,21 @@ def test_starting_again_after_a_fault_takes_no_second_buffer():
         assert gc.mem_alloc() - before < 1 << 19
     finally:
         gc.enable()
+
+
+def test_a_hard_interrupt_never_waits_for_the_latch():
+    """Its heap is locked, and it may come where no branch is: here, while the latch is held."""
+    mount(formatted())
+    with open("/sd/log", "ab") as log:
+        log.write(b"first")
+        refused = None
+        log._latch.acquire()
+        micropython.heap_lock()
+        try:
+            log.write(b"from the handler")
+        except OSError as fault:
+            refused = fault.errno
+        finally:
+            micropython.heap_unlock()
+            log._latch.release()
+    assert refused == EBUSY and read("/sd/log") == b"first"

@@ -1,19 +1,28 @@
 """A mounted LEAN volume: what ties the journal, the allocator and the files together."""
 
 from ..layout.directory import NAME_MAX
-from ..layout.inode import ATTRIBUTES, EXTENT_BYTES, IMMUTABLE, INODE_SLOTS, TABLE_EXTENTS
+from ..layout.inode import (
+    ATTRIBUTES,
+    EXTENT_BYTES,
+    IMMUTABLE,
+    INODE_MAGIC,
+    INODE_SIZE,
+    INODE_SLOTS,
+    SIZE,
+    TABLE_EXTENTS,
+)
 from ..layout.superblock import CLEAN, ERROR
 from ..platform.runtime import const
 from ..storage.device import claim
 from ..volume.volume import Volume
 from .files.draft import Draft
-from .files.freeing import blocks_due, finish
+from .files.freeing import finish
 from .files.inode import Inode
 from .journal.commits import FREE, TRIM
 from .names import namespace
 from .names.directory import live_entry
+from .resuming import take_over
 from .space.allocator import Allocator
-from .space.bitmap import bitmap_checksum
 from .superblock import store_superblock
 
 TYPE_CHECKING = const(False)
@@ -33,6 +42,8 @@ if TYPE_CHECKING:
 class LeanVolume(Volume):
     format = "LEAN 1.0"
     name_max = NAME_MAX
+    resumes = True
+    publishing: "Draft | None" = None
     blocks: "SealedBlocks"
     nodes: "list[Inode]"  # type: ignore
     index_bits: "memoryview | None" = None
@@ -57,6 +68,7 @@ class LeanVolume(Volume):
         create = namespace.create
         unlink = namespace.unlink
         rename = namespace.rename
+        take_over = take_over
 
     def __init__(
         self, blocks: "SealedBlocks", superblock: "Superblock", journal: "Journal"
@@ -87,8 +99,26 @@ class LeanVolume(Volume):
             self.journal.work.remove(2 * home + job)
             self.cache.changed = True
 
+    def checkpoint(self, growing: "Inode | None" = None) -> None:
+        """Commit what earlier calls wrote, so that going back to the last commit loses nothing.
+
+        That is how an interrupted change of structure is undone. Only a new file that is still
+        empty, and about to get its first blocks, is not worth a commit of its own.
+        """
+        if not self.restructuring:
+            for node in self.nodes:
+                is_new = node.created_at == self.cache.commits and node is not growing
+                if is_new or node.content().dirty:
+                    self.sync(False)
+                    break
+            for node in self.nodes:
+                if node.draft is not None and node.draft.spare is not None:
+                    node.draft.size, node.draft.held = 0, Draft.held
+            self.restructuring = True
+
     def start_writing(self, removing: bool = False) -> None:
         Volume.start_writing(self)
+        self.checkpoint()
         recovery = self.recovery
         if recovery is not None:
             claim(self.disk.bdev, False)
@@ -104,8 +134,11 @@ class LeanVolume(Volume):
             store_superblock(self)
 
     def finish_work(self) -> None:
-        while self.journal.work:
-            finish(self, *divmod(self.journal.work[0], 2))
+        """All but that of the rewrites under way."""
+        spares = [2 * n.draft.spare.home for n in self.nodes if n.draft and n.draft.spare]
+        for item in self.journal.work[:]:
+            if item in self.journal.work and item not in spares:
+                finish(self, item >> 1, item & 1)
         self.cache.commit()
 
     def free_blocks(self) -> int:
@@ -113,7 +146,10 @@ class LeanVolume(Volume):
         free = self.allocator.free
         recovery = self.recovery
         if recovery is not None:
-            free += blocks_due(self)
+            if self.journal.work:
+                from .files.due import blocks_due
+
+                free += blocks_due(self)
             if recovery.adoption and not self.journal.first and not self.readonly:
                 free -= recovery.adoption.cost(self, recovery.descriptor)
         return free
@@ -124,6 +160,20 @@ class LeanVolume(Volume):
         if node.number != number:
             raise self.blocks.damage("inode", number)
         return node
+
+    def size_of(self, number: int) -> int:
+        """For a listing, which has no time to make a node of each file."""
+        for node in self.nodes:
+            if node.number == number:
+                return node.content().size
+        try:
+            if self.blocks.is_sealed(number, INODE_SIZE, INODE_MAGIC):
+                return self.blocks.get64(number, SIZE)
+            self.blocks.damaged = True
+        except OSError as fault:
+            if not self.is_lasting(fault):
+                raise
+        return 0
 
     def next_entry(self, directory: Inode, cursor: int, moved: bool) -> "Entry | None":  # type: ignore
         return live_entry(directory, cursor, moved)
@@ -157,17 +207,26 @@ class LeanVolume(Volume):
     def flush(self, node: Inode, closing: bool = False) -> None:  # type: ignore
         draft = node.draft
         if draft is not None:
+            self.checkpoint()
+            draft.is_empty = not draft.content().size
+            self.publishing = draft
             draft.publish()
             if draft.spare:
                 finish(self, draft.spare.home, FREE)
+        self.sync()
+        self.publishing = None
         if closing and self._awaits_trim(node):
-            if node.dirty:
-                self.cache.begin(1)
-                node.save()
+            # The next commit will do for this, since recovery would free the same blocks.
+            self.checkpoint()
             # An extent's checksum covers even the blocks that were never used.
             node.trim(node.blocks_for(node.size), not self.summed)
             self.unlist(node.number, TRIM)
-        self.sync()
+
+    def keep_old_content(self, node: "Node") -> None:
+        if node.draft is not None and not node.content().size:
+            self.checkpoint()
+            node.draft = None
+            self.finish_work()
 
     def is_unsettled(self, node: Inode) -> bool:  # type: ignore
         return node.draft is not None or self._awaits_trim(node) or Volume.is_unsettled(self, node)
@@ -187,6 +246,8 @@ class LeanVolume(Volume):
         self.cache.drain()
         superblock.free, superblock.next_free = allocator.free, allocator.cursor
         if allocator.changed:
+            from .space.bitmap import bitmap_checksum
+
             superblock.bitmap_sum = bitmap_checksum(allocator)
         superblock.state |= CLEAN | (ERROR if self.blocks.damaged else 0)
         store_superblock(self)

@@ -8,7 +8,7 @@ from .scans import add64
 
 _STEP_MS = const(1_000_000)  # In microseconds, still a small integer.
 _RECENT_NS = const(100_000_000)
-_SET_NS = 2_000_000_000  # Some clocks count whole seconds.
+_SET_MS = const(2000)  # Some clocks count whole seconds.
 _SELDOM_MS = const(60_000)
 
 
@@ -34,20 +34,28 @@ class Clock:
         Reading it allocates on a board, so unless `always`, that is done only at the first
         flush and then once a minute. A locked or full heap puts it off.
         """
-        ticks = ticks_ms()
-        if always or self.checked_at < 0 or (ticks - self.checked_at) & TICKS_MASK >= _SELDOM_MS:
+        if (
+            always
+            or self.checked_at < 0
+            or (ticks_ms() - self.checked_at) & TICKS_MASK > _SELDOM_MS
+        ):
             try:
-                expected = self.reading + ((ticks - self.read_at) & TICKS_MASK) * 1_000_000
-                if abs(time.time_ns() - expected) > _SET_NS:
+                if abs(self._drift()) > _SET_MS:
                     self.now()
-                self.checked_at = ticks & TICKS_MASK
             except MemoryError:
                 return
+            self.checked_at = ticks_ms() & TICKS_MASK
+
+    def _drift(self) -> int:
+        """How many milliseconds the real clock has gained on the ticks since `now`."""
+        return (time.time_ns() - self.reading) // 1_000_000 - (
+            (ticks_ms() - self.read_at) & TICKS_MASK
+        )
 
     def now(self) -> int:
         """Read the real clock, which allocates. No two calls in a row give the same time."""
         micros = self.frozen
-        self.running = micros is None
+        self.running, self.checked_at = micros is None, -1
         if micros is None:
             self.reading = time.time_ns()
             micros = self.reading // 1000

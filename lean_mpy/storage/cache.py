@@ -24,9 +24,8 @@ if TYPE_CHECKING:
     from .disk import Disk
 
     class Journal(Protocol):
-        def seal(self) -> memoryview:
-            """Make a commit of the sectors lined up, in any order, for the disk's `last_commit`."""
-            ...
+        def write(self) -> None:
+            """Make a commit of the sectors lined up, in any order, and wait for it."""
 
 
 COMMIT_SECTORS = const(15)
@@ -109,6 +108,8 @@ class Cache(Slots):
                     self.read(sector)
                 else:
                     self._assign(self._free_slot(), sector)
+                    if content == REPLACED:  # The caller may be interrupted before it has.
+                        zero(self.views[self.slots[sector]], 0, self.size)
             slot = self.slots[sector]
             self.waits[slot] = BOTH_COMMITS
             self.pinned += 1
@@ -184,10 +185,8 @@ class Cache(Slots):
             if self.disk.may_have_changed():
                 self.disk.check_identity()
             self._line_up()
-            commit = self.journal.seal()
-            self.disk.sync()  # What this commit points to, or no longer holds, must be home first.
-            self.disk.write(self.disk.last_commit, commit)
-            self.disk.sync()
+            self.journal.write()
+            self._age()
             self.commits += 1
             self.in_older, self.in_newer = self.in_newer, self.bytes_at_stake
             self.changed = False

@@ -25,6 +25,7 @@ class Disk:
     """Accepts whatever `VfsFat` accepts. `first` and `sectors` narrow it to a partition."""
 
     unreadable = -1  # The sector at which a read last failed.
+    changed = False  # It is no longer the card that was mounted, or not as it was left.
 
     def __init__(self, bdev: "Device") -> None:
         self.bdev = bdev
@@ -152,6 +153,8 @@ class Disk:
         self.failed = True
         restarted = self.count_starts() != self.starts
         self.failed = False
+        if not restarted:
+            self.used_at = ticks_ms()
         return restarted
 
     def check_identity(self) -> None:
@@ -170,6 +173,7 @@ class Disk:
                 if same:
                     break
             else:
+                self.changed = True
                 raise error(ENODEV, "the card was changed")
         self.failed = False
         self.starts = starts

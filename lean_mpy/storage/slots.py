@@ -49,6 +49,9 @@ class Slots:
         self.waits = bytearray(slots)  # How many more commits a pinned one needs to be loose.
         self.hand = self.stamp = self.dirty = self.pinned = 0
         self.turnover = 0  # Changes whenever a sector comes or goes.
+        # Set for a few lines that have no branch, and so no Ctrl-C on a board. If something does
+        # stop them, nothing in memory can be trusted.
+        self.torn = False
 
     def finish(self, sector: int) -> None:
         """Say that no further change to a sector is expected."""
@@ -84,6 +87,20 @@ class Slots:
             if not self.carry[slot]:
                 self._assign(slot, NONE)
 
+    def mend(self) -> None:
+        """After an interruption: keep the dirty sectors, and work all else out again from them."""
+        self.slots.clear()
+        self.dirty = self.pinned = 0
+        for slot in range(len(self.sectors)):
+            if self.carry[slot]:
+                self.slots[self.sectors[slot]] = slot
+                self.dirty += 1
+                self.pinned += self.waits[slot] > 0
+            else:
+                self.sectors[slot] = NONE
+                self.stamps[slot] = self.waits[slot] = 0
+        self.turnover += 1
+
     def put_short_last(self, length: int) -> bool:
         """In a commit: find a sector that is all zeros after `length` bytes, and put it last."""
         slot = self.dirty
@@ -102,21 +119,24 @@ class Slots:
                 copy(buf, (sector - first) * self.size, self.pool, offset, self.size)
 
     def _line_up(self) -> None:
-        """Put the dirty sectors right after the header, and age them by one commit."""
-        carry = self.carry
+        """Put the dirty sectors right after the header."""
         slot = 0
         for place in range(self.dirty):
-            while not carry[slot]:
+            while not self.carry[slot]:
                 slot += 1
             if slot != place:
                 self._swap(place, slot)
             slot += 1
+
+    def _age(self) -> None:
+        """One more commit holds the sectors that are lined up."""
+        carry, waits = self.carry, self.waits
+        for place in range(self.dirty):
             if carry[place] > FINISHED:
                 carry[place] -= 1
-            if self.waits[place] > 1:
-                self.waits[place] -= 1
-            elif self.waits[place]:
-                self._unpin(place)
+            if waits[place]:
+                waits[place] -= 1
+                self.pinned -= not waits[place]
 
     def _next_loose(self) -> int:
         """The loose slot that is least likely to change again, if there is one."""
@@ -202,12 +222,14 @@ class Slots:
         views = self.views
         sectors = self.sectors
         self.disk.spare[_ALL] = views[a]
+        self.torn = True
         views[a][_ALL] = views[b]
         views[b][_ALL] = self.disk.spare
         sectors[a], sectors[b] = sectors[b], sectors[a]
         self.stamps[a], self.stamps[b] = self.stamps[b], self.stamps[a]
         self.carry[a], self.carry[b] = self.carry[b], self.carry[a]
         self.waits[a], self.waits[b] = self.waits[b], self.waits[a]
+        self.torn = False
         if sectors[a] != NONE:
             self.slots[sectors[a]] = a
         if sectors[b] != NONE:

@@ -1,4 +1,4 @@
-"""Checking the arguments of extended.py's rarer methods."""
+"""Checking the arguments of extras.py's rarer methods."""
 
 from ..errors import EEXIST, EINVAL, ENAMETOOLONG, ENOENT, EPERM, error
 from ..layout.inode import DIRECTORY, SYMLINK

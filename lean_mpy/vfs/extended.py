@@ -4,83 +4,39 @@ Paths are relative to the volume: "/log.csv", not "/sd/log.csv". Every change is
 when the call returns. A format that cannot do one of these raises EOPNOTSUPP.
 """
 
-from ..errors import EEXIST, error
-from ..layout.inode import SYMLINK
-from ..platform.runtime import EPOCH_SECONDS, const
-from ..volume.place import decode_name
-from .filesystem import Filesystem, describe
-from .paths import resolve
+from ..platform.runtime import const
+from .filesystem import Filesystem
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..platform.protocols import Bytes, Path
-    from ..volume.place import Place
-    from ..volume.volume import Volume
-
-
-def _bytes(value: "Bytes | str") -> bytes:
-    return value.encode() if isinstance(value, str) else bytes(memoryview(value))
+    from .extras import Extras
 
 
 class Vfs(Filesystem):
-    """`| 0` raises TypeError for anything but an integer."""
-
-    def _find(self, volume: "Volume", path: "Path", follow: bool = False) -> "Place":
-        return resolve(volume, self._cwd, _bytes(path), follow)
+    def _extras(self) -> "Extras":
+        with self._guard:  # Or another thread could be handed half of the module.
+            from .extras import Extras
+        return Extras(self)
 
     def lstat(self, path: "Path") -> "tuple[int, ...]":
-        with self._guard:
-            follow = _bytes(path).endswith(b"/")  # As in POSIX, "link/" is what it points to.
-            return describe(self._find(self._enter(), path, follow).existing(), False)
+        return self._extras().lstat(path)
 
     def readlink(self, path: "Path") -> "Path":
-        with self._guard:
-            from .arguments import check_symlink
-
-            node = self._find(self._enter(), path).existing()
-            check_symlink(node)
-            target = node.read_bytes(0, node.size)
-            return decode_name(target) if isinstance(path, str) else target
+        return self._extras().readlink(path)
 
     def symlink(self, target: "Path", path: "Path") -> None:
-        with self._guard:
-            from .arguments import check_target
-
-            volume = self._enter(True)
-            check_target(_bytes(target))
-            place = self._find(volume, path)
-            if place.node:
-                raise error(EEXIST)
-            name = place.new_name()
-            volume.start_writing()
-            volume.create(place.trail[-1], name, SYMLINK, _bytes(target))
-            volume.sync()
+        self._extras().symlink(target, path)
 
     def link(self, source: "Path", path: "Path") -> None:
-        with self._guard:
-            from .arguments import check_link
-
-            volume = self._enter(True)
-            old = self._find(volume, source)
-            check_link(old.existing(), new := self._find(volume, path))
-            volume.metadata().link(old, new)
-            volume.sync()
+        self._extras().link(source, path)
 
     def chmod(self, path: "Path", mode: int, *, follow_symlinks: bool = True) -> None:
-        with self._guard:
-            volume = self._enter(True)
-            volume.metadata().chmod(self._find(volume, path, follow_symlinks), mode & 0o7777)
-            volume.sync()
+        self._extras().chmod(path, mode, follow_symlinks)
 
     def chown(self, path: "Path", uid: int, gid: int, *, follow_symlinks: bool = True) -> None:
         """-1 leaves an id as it is."""
-        with self._guard:
-            from .arguments import check_ids
-
-            check_ids(uid, gid)
-            volume = self._enter(True)
-            volume.metadata().chown(self._find(volume, path, follow_symlinks), uid, gid)
-            volume.sync()
+        self._extras().chown(path, uid, gid, follow_symlinks)
 
     def utime(
         self,
@@ -91,45 +47,24 @@ class Vfs(Filesystem):
         follow_symlinks: bool = True,
     ) -> None:
         """Set the times of access and modification, in the port's epoch. The default is now."""
-        with self._guard:
-            from .arguments import micros_since_1970
-
-            accessed, modified = micros_since_1970(times, ns)
-            volume = self._enter(True)
-            volume.metadata().utime(self._find(volume, path, follow_symlinks), accessed, modified)
-            volume.sync()
+        self._extras().utime(path, times, ns, follow_symlinks)
 
     def times_ns(self, path: "Path", *, follow_symlinks: bool = True) -> "tuple[int, ...]":
         """The three times of `stat`, in nanoseconds."""
-        with self._guard:
-            follow = follow_symlinks or _bytes(path).endswith(b"/")
-            times = self._find(self._enter(), path, follow).existing().stat()[4:]
-            return tuple((t - EPOCH_SECONDS * 1_000_000) * 1000 for t in times)
+        return self._extras().times_ns(path, follow_symlinks)
 
     def getflags(self, path: "Path") -> int:
         """See lean_mpy.flags. A symbolic link is not followed."""
-        with self._guard:
-            volume = self._enter()
-            return volume.metadata().getflags(self._find(volume, path))
+        return self._extras().getflags(path)
 
     def chflags(self, path: "Path", flags: int) -> None:
-        with self._guard:
-            volume = self._enter(True)
-            volume.metadata().chflags(self._find(volume, path), flags | 0)
-            volume.sync()
+        self._extras().chflags(path, flags)
 
     def listxattr(self, path: "Path", *, follow_symlinks: bool = True) -> "list[str]":
-        with self._guard:
-            volume = self._enter()
-            names = volume.metadata().listxattr(self._find(volume, path, follow_symlinks))
-            return [decode_name(name) for name in names]
+        return self._extras().listxattr(path, follow_symlinks)
 
     def getxattr(self, path: "Path", name: "Path", *, follow_symlinks: bool = True) -> bytes:
-        with self._guard:
-            volume = self._enter()
-            return volume.metadata().getxattr(
-                self._find(volume, path, follow_symlinks), _bytes(name)
-            )
+        return self._extras().getxattr(path, name, follow_symlinks)
 
     def setxattr(
         self,
@@ -140,56 +75,32 @@ class Vfs(Filesystem):
         *,
         follow_symlinks: bool = True,
     ) -> None:
-        with self._guard:
-            volume = self._enter(True)
-            place = self._find(volume, path, follow_symlinks)
-            volume.metadata().setxattr(place, _bytes(name), _bytes(value), flags | 0)
-            volume.sync()
+        self._extras().setxattr(path, name, value, flags, follow_symlinks)
 
     def removexattr(self, path: "Path", name: "Path", *, follow_symlinks: bool = True) -> None:
-        with self._guard:
-            volume = self._enter(True)
-            volume.metadata().removexattr(self._find(volume, path, follow_symlinks), _bytes(name))
-            volume.sync()
+        self._extras().removexattr(path, name, follow_symlinks)
 
     def trash(self, path: "Path") -> None:
         """Remove a file's name but keep the file, and its space, for `undelete`."""
-        with self._guard:
-            volume = self._enter(True)
-            volume.metadata().trash(self._find(volume, path))
-            volume.sync()
+        self._extras().trash(path)
 
     def listtrash(self, path: "Path" = "") -> "list[tuple[Path, int, int]]":
         """The name, inode number and size of each file that a directory keeps."""
-        with self._guard:
-            volume = self._enter()
-            kept = volume.metadata().listtrash(self._find(volume, path, True))
-            return [(decode_name(n) if isinstance(path, str) else n, i, s) for n, i, s in kept]
+        return self._extras().listtrash(path)
 
     def undelete(self, path: "Path", inode: "int | None" = None) -> None:
         """Restore the last file trashed under this name, or the one with that number."""
-        with self._guard:
-            volume = self._enter(True)
-            volume.metadata().undelete(self._find(volume, path), inode)
-            volume.sync()
+        self._extras().undelete(path, inode)
 
     def purge(self, path: "Path", inode: "int | None" = None) -> None:
         """Free every file trashed under this name, or the one with that number."""
-        with self._guard:
-            volume = self._enter(True)
-            volume.metadata().purge(self._find(volume, path), inode)
-            volume.sync()
+        self._extras().purge(path, inode)
 
     def getlabel(self) -> str:
-        with self._guard:
-            return decode_name(self._enter().metadata().getlabel())
+        return self._extras().getlabel()
 
     def setlabel(self, label: str) -> None:
-        with self._guard:
-            volume = self._enter(True)
-            volume.metadata().setlabel(_bytes(label))
-            volume.sync()
+        self._extras().setlabel(label)
 
     def getuuid(self) -> bytes:
-        with self._guard:
-            return self._enter().uuid
+        return self._extras().getuuid()

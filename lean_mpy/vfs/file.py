@@ -11,6 +11,7 @@ from ..errors import EINVAL, error
 from ..platform.buffers import stream_readinto, stream_write
 from ..platform.kernels import fill_window
 from ..platform.runtime import const
+from ..platform.threads import refuse_to_wait
 from ..volume.spool import spool
 from .handle import Handle
 from .modes import APPEND, BINARY, READ, WRITE
@@ -75,11 +76,12 @@ class File(Handle):
         if self._mode & APPEND:
             self._position = node.content().size
         content = node if node.draft is None else node.draft.with_room(self._position + count)
+        self._size_before, self._guard.writer = content.size, self
         if self._position == content.size and count <= content.ahead and count <= _CHUNK_BYTES:
             content.append(data, count)
         else:
             content.write(self._position, data, count)
-        self._position += count
+        self._position, self._guard.writer = self._position + count, None
         if node.synchronous:
             node.volume.flush(node)
         elif self._position == content.size:
@@ -102,11 +104,13 @@ class File(Handle):
             return False
         self._guard.node = self._node
         content.volume.changing = True
-        self._guard.appender = None
+        self._size_before, self._guard.writer = content.size, self
         waiting = spool(content, data, waiting)
-        self._position = content.size
         cache = content.blocks.cache
-        self._open_window(cache.size, len(cache.spool) if waiting else 0, waiting)
+        cache.torn = True
+        self._position, self._guard.writer = content.size, None
+        self._open_window(cache.size, len(cache.spool) * (waiting > 0), waiting)
+        cache.torn = False
         return True
 
     def truncate(self, size: "int | None" = None) -> int:
@@ -208,13 +212,21 @@ class File(Handle):
         return view
 
     def _claim(self, limit: int) -> bytes:
-        """Take up to `limit` bytes out of the chunk."""
+        """Take up to `limit` bytes out of the chunk; none if another thread got in first."""
+        chunk, at = self._chunk, self._at
+        piece = chunk[at : at + limit]
+        if self._latch.locked():
+            refuse_to_wait(None)
         self._latch.acquire()
-        chunk = self._chunk
-        at = self._at
-        self._at = limit = max(at, min(at + limit, len(chunk)))
+        mine = (self._at == at) & (self._chunk is chunk)
+        self._at += len(piece) * mine
         self._latch.release()
-        return chunk[at:limit]
+        return piece if mine else b""
+
+    def _give_back(self, count: int) -> None:
+        """A read that fails consumes nothing."""
+        self._position -= count
+        self.expire()
 
     def _take(self, limit: int, line: bool) -> bytes:
         """Return up to `limit` bytes, and at most one line if `line`. Nothing means the end."""
@@ -233,7 +245,11 @@ class File(Handle):
     def _read_new(self, count: int) -> bytes:
         buf = bytearray(count)
         count = self._read(buf)
-        return bytes(buf if count == len(buf) else buf[:count])
+        try:
+            return bytes(buf if count == len(buf) else buf[:count])
+        except MemoryError:
+            self._give_back(count)
+            raise
 
     def _collect(self, size: "int | None", line: bool) -> "Data":
         """Read `size` bytes or characters, all if it is negative, or up to a newline if `line`."""
@@ -241,54 +257,79 @@ class File(Handle):
         if not left:
             self._read_new(0)  # Only to raise if the file cannot be read.
         pieces = []
-        while left:
-            # Not the whole truth while a window is open, so it only sizes the buffer.
-            known = max(self._node.content().size - self._position - self._at, _CHUNK_BYTES)
-            piece = self._take(min(known if left < 0 else left, known, _PIECE_BYTES), line)
-            if not piece:
-                break
-            if left > 0 and not self._mode & BINARY:
-                while _ends_inside_character(piece) and (rest := self._take(1, False)):
-                    piece += rest
-                left -= len(piece.decode())
-            elif left > 0:
-                left -= len(piece)
-            pieces.append(piece)
-            if line and piece[-1] == _NEWLINE:
-                break
-        data = pieces[0] if len(pieces) == 1 else b"".join(pieces)
-        return data if self._mode & BINARY else data.decode()
+        taken = 0
+        try:
+            while left:
+                # Not the whole truth while a window is open, so it only sizes the buffer.
+                known = max(self._node.content().size - self._position - self._at, _CHUNK_BYTES)
+                piece = self._take(min(known if left < 0 else left, known, _PIECE_BYTES), line)
+                taken += len(piece)
+                if not piece:
+                    break
+                if left > 0 and not self._mode & BINARY:
+                    while _ends_inside_character(piece) and (rest := self._take(1, False)):
+                        taken += 1
+                        piece += rest
+                    left -= len(piece.decode())
+                elif left > 0:
+                    left -= len(piece)
+                pieces.append(piece)
+                if line and piece[-1] == _NEWLINE:
+                    break
+            data = pieces[0] if len(pieces) == 1 else b"".join(pieces)
+            return data if self._mode & BINARY else data.decode()
+        except BaseException:
+            self._give_back(taken)
+            raise
 
     def read(self, size: "int | None" = -1) -> "Data":
         if type(size) is not int or not 0 < size <= _CHUNK_BYTES or not self._mode & BINARY:
             return self._collect(size, False)
         data = self._take(size, False)
-        while 0 < len(data) < size and (rest := self._take(size - len(data), False)):
-            data += rest
-        return data
+        return self._complete(data, size, False) if 0 < len(data) < size else data
 
     def readline(self, size: "int | None" = -1) -> "Data":
-        if size != -1 or not self._end:
+        if size != -1 or self._latch.locked():
             return self._collect(size, True)
-        self._latch.acquire()
-        chunk = self._chunk
-        at = self._at
-        end = chunk.find(b"\n", at) + 1
-        self._at = max(at, end)
-        self._latch.release()
-        line = chunk[at:end] if end else self._take_line()
-        return line if self._mode & BINARY else line.decode()
+        chunk, at = self._chunk, self._at
+        size = chunk.find(b"\n", at) + 1
+        if size:
+            line = chunk[at:size] if self._mode & BINARY else chunk[at:size].decode()
+            self._latch.acquire()
+            size *= (self._at == at) & (self._chunk is chunk)  # No other thread got in first.
+            self._at = max(self._at, size)
+            self._latch.release()
+            if size:
+                return line
+        return self._complete(b"", _CHUNK_BYTES, True)
 
-    def _take_line(self) -> bytes:
-        pieces = [self._take(_CHUNK_BYTES, True)]
-        while pieces[-1] and pieces[-1][-1] != _NEWLINE:
-            pieces.append(self._take(_CHUNK_BYTES, True))
-        return b"".join(pieces)
+    def _complete(self, data: bytes, size: int, line: bool) -> "Data":
+        """Go on into the next sector: to `size` bytes, or to the end of a short line."""
+        taken = len(data)
+        try:
+            while len(data) < size and (rest := self._take(size - len(data), line)):
+                taken += len(rest)
+                data += rest
+                if line and rest[-1] == _NEWLINE:
+                    return data if self._mode & BINARY else data.decode()
+        except BaseException:
+            self._give_back(taken)
+            raise
+        if not line:
+            return data
+        self._give_back(len(data))
+        return self._collect(-1, True)
 
     def readlines(self, hint: int = -1) -> "list[Data]":
         lines = []
-        while line := File.readline(self):
-            lines.append(line)
+        start = self.tell()
+        try:
+            while line := File.readline(self):
+                lines.append(line)
+        except BaseException:
+            self.expire()
+            self._position = start - self._at + self._unserved
+            raise
         return lines
 
     def __iter__(self) -> "File":

@@ -45,7 +45,7 @@ class Filesystem:
         self._buffer_size = buffer_size
         self._readonly = False
         self._cwd = b""
-        self._guard = Guard()
+        self._guard = Guard(self._enter)
 
     if TYPE_CHECKING:
 
@@ -67,15 +67,23 @@ class Filesystem:
         if volume is not None and not volume.broken:
             if len(volume.nodes) > FEW_NODES:
                 volume.tidy(writing)
+            if volume.disk.may_have_changed():  # What is cached may be out of date.
+                volume.disk.check_identity()
             return volume
         if old is None:
             start_device(self._bdev)
+        elif old.carries_over:
+            old.disk.sync()  # A commit that was cut short must not arrive after the card is read.
         # After a fault, start again from the last commit, as after a power cut.
         volume = self._open_volume(old)
         if old is not None:
             if volume.uuid != old.uuid:
                 raise error(ENODEV, "the card was changed: unmount it first")
             volume.blocks.damaged |= old.blocks.damaged
+            if old.carries_over:
+                volume.broken = True  # To the handles that it has taken, until it has them all.
+                volume.take_over(old)
+                volume.broken, old.successor = False, volume
         self._guard.volume = volume
         return volume
 
@@ -112,7 +120,7 @@ class Filesystem:
                 volume.closed = True
             finally:
                 let_go(self._bdev, False)
-                guard.volume.broken = True
+                guard.volume.broken, guard.volume.carries_over = True, False
                 guard.volume.begin_change()
                 guard.volume = None
                 guard.lost.clear()
@@ -158,16 +166,21 @@ class Filesystem:
             if node is None:
                 node = volume.create(place.trail[-1], place.names[-1], FILE)
                 flags &= ~REWRITE
-            if writing:
-                volume.opened(node, flags & APPEND != 0, flags & REWRITE != 0)
-                if self._guard.lost:
-                    self._guard.reopen(node.number)
-            file = File(self._guard, node, flags)
-            if flags & REWRITE or node is not place.node:
-                file._note_change()
-            elif flags & APPEND and node.ahead:
-                file._offer_window(node)
-        return file
+            draft = node.draft
+            try:
+                if writing:
+                    volume.opened(node, flags & APPEND != 0, flags & REWRITE != 0)
+                    if self._guard.lost:
+                        self._guard.reopen(node.number)
+                file = File(self._guard, node, flags)
+                if flags & REWRITE or node is not place.node:
+                    file._note_change()
+                elif flags & APPEND and node.ahead:
+                    file._offer_window(node)
+                return file
+            except BaseException:
+                node.draft = draft  # An open that fails must not empty the file.
+                raise
 
     def stat(self, path: "Path") -> "tuple[int, ...]":
         with self._guard:

@@ -1,32 +1,26 @@
-"""One call at a time, and never half of one on the card."""
+"""One call at a time, and never half of one on the card. It decides what a fault costs.
 
-from ..errors import EBUSY, EIO, error
+A refusal, such as ENOENT, comes between two steps and costs nothing. After an interruption, such
+as Ctrl-C or a MemoryError, the volume goes on from where it was, unless structures were being
+changed. Then it goes back to the last commit, which a checkpoint has given all the earlier data.
+A device's error while something is unconfirmed acts as a power cut.
+"""
+
+from ..errors import EIO
+from ..layout.inode import FILE
 from ..platform.runtime import const
-from ..platform.threads import allocate_lock, get_ident
+from ..platform.threads import allocate_lock, get_ident, refuse_to_wait
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ..volume.node import Node
     from ..volume.volume import Volume
     from .handle import Handle
 
 
 REOPENED = const(0)  # No file has this number.
-_INTERRUPTED = KeyboardInterrupt()
-
-
-def is_harmless(fault: BaseException, volume: "Volume") -> bool:
-    """The one rule for whether a volume may go on after a call has raised.
-
-    It may after a refusal, such as ENOENT or ENOSPC, which always comes between two steps. It
-    may after damage, a bad sector or a wrong argument, if the call had not begun to change
-    anything. Everything else acts as a power cut, so that there is no undo code to get wrong.
-    """
-    if volume.disk.failed:
-        return False
-    if isinstance(fault, OSError) and fault.errno != EIO:
-        return True
-    return isinstance(fault, (OSError, TypeError, ValueError)) and not volume.changing
 
 
 class Guard:
@@ -36,35 +30,39 @@ class Guard:
     `owner` changing, so a callback always knows whether it has interrupted a call.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, remount: "Callable[[], Volume]") -> None:
+        self.remount = remount
         self.lock = allocate_lock()
         self.latch = allocate_lock()  # For a file's window and chunk, and held with no branch.
         self.writing = _Writing(self)
         self.owner: int | None = None
         self.volume: Volume | None = None
         self.appender: Handle | None = None  # The one whose window is open.
+        self.writer: Handle | None = None  # The one whose write has not returned.
         self.fault: BaseException | None = None  # How the last call ended,
         self.node: Node | None = None  # and the file that it was made on.
+        self.shaken = False  # The volume must be mended before it goes on.
         # The files whose unflushed writes a fault undid, and whether a handle has raised since.
         self.lost: dict[int, bool] = {}
 
     def __enter__(self, writing: bool = False) -> None:
-        if self.owner == get_ident():
-            raise error(EBUSY, "the file system was re-entered from a callback")
+        if self.lock.locked() or self.latch.locked():
+            refuse_to_wait(self.owner)
         self.lock.acquire()
         self.owner = get_ident()
         try:
-            if self.appender is not None and (not writing or self.fault is not None):
+            volume = self.volume
+            if volume is not None:
+                if self.fault is not None or self.shaken:
+                    self._judge(self.fault, volume)
+                volume.changing = volume.restructuring = False
+            self.fault = self.node = self.writer = None
+            if self.appender is not None and not writing:
                 self.appender.close_window()
-            if self.volume is not None:
-                if self.fault is not None:
-                    self._judge(self.fault, self.volume)
-                self.volume.changing = False
-            self.fault = self.node = None
             return  # The end of a `try` would be a branch, with the lock no longer looked after.
-        except BaseException:
-            self.fault = _INTERRUPTED
-            self.node = self.owner = None
+        except:  # noqa: E722  # Naming a class would be a branch too.
+            self.shaken = True
+            self.owner = None
             self.lock.release()
             raise
 
@@ -79,14 +77,50 @@ class Guard:
         if not self.lost.pop(number, True):
             self.lost[REOPENED] = False
 
-    def _judge(self, fault: BaseException, volume: "Volume") -> None:
-        if volume.broken or is_harmless(fault, volume):
+    def _judge(self, fault: "BaseException | None", volume: "Volume") -> None:
+        disk, cache = volume.disk, volume.cache
+        is_error = isinstance(fault, OSError)
+        if not isinstance(fault, OSError):
+            goes_back = volume.restructuring if volume.resumes else volume.changing
+            goes_back = goes_back and fault is not None
+        elif disk.failed or fault.errno == EIO:
+            goes_back = volume.changing or disk.changed or (disk.failed and disk.unsynced)
+        elif self.shaken:
+            goes_back = False
+        else:
             return
+        if not volume.broken:
+            if not cache.torn:
+                cache.mend()
+                if self.writer is not None:
+                    self.writer.unwind()
+                if self.appender is not None:
+                    self.appender.close_window()
+            if goes_back or cache.torn:
+                self._go_back(volume, not is_error and not cache.torn and volume.resumes)
+            else:
+                disk.writes = (
+                    -1 if disk.failed else disk.writes
+                )  # So that the card is checked before it is used.
+                disk.failed = False
+                for node in volume.nodes:
+                    node.content().mend()
+                    node.dirty |= node.written_at == volume.syncs and node.draft is None
+        self.shaken = False
+
+    def _go_back(self, volume: "Volume", is_saved: bool) -> None:
+        if self.appender is not None:
+            self.appender._shut_window()
+            self.appender._note_change()
+            self.appender = None
+        for node in volume.nodes:
+            is_saved = is_saved and not (node.kind == FILE and node.content().dirty)
         for node in volume.nodes:
             if node.draft or node.written_at == volume.syncs:
-                self.lost[node.number] = node is self.node
+                if not is_saved or node.created_at == volume.cache.commits:
+                    self.lost[node.number] = node is self.node and isinstance(self.fault, OSError)
         volume.begin_change()
-        volume.broken = True
+        volume.carries_over, volume.broken = is_saved, True
 
 
 class _Writing:

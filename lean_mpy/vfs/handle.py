@@ -14,7 +14,7 @@ from ..errors import EBADF, EINVAL, EIO, ENOSPC, error
 from ..platform.buffers import bytearray_at
 from ..platform.runtime import const
 from ..volume.node import ABANDONED
-from .modes import APPEND, READ, WRITE
+from .modes import APPEND, BINARY, READ, WRITE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from ..platform.protocols import Buffer
     from ..volume.node import Node, Rewrite
+    from ..volume.volume import Volume
     from .guard import Guard
 
     Self = TypeVar("Self")
@@ -47,6 +48,8 @@ _END = const(1)
 _START = const(2)
 _SHUT = bytes(12)
 
+_SECOND_TRY = const(-1)
+_INTERRUPTIONS = (KeyboardInterrupt, MemoryError, RuntimeError)
 _NO_BYTES: "Callable[[Buffer], int]" = io.BytesIO().readinto  # type: ignore
 
 
@@ -56,6 +59,7 @@ class Handle(Stream):
     # A board is slow to add attributes, so an instance has only those that its mode needs.
     _written_at = -1  # The volume's count of syncs at this handle's last change.
     _draft: "Rewrite | None" = None  # The rewrite that it began, or wrote to.
+    _size_before = 0  # The file's, when the last write began.
     _pool = bytearray()
     _window = array("i", _SHUT)
     _chunk = b""  # It starts at `_position`.
@@ -84,14 +88,24 @@ class Handle(Stream):
 
     def close_window(self) -> None:
         """The guard calls this before anything else touches the cache."""
-        # Ctrl-C before the change is noted leaves all as it was, for the next call to do.
         count = self._shut_window()
         if count:
             self._note_change()
+            self._node.content().appended(count)
             self._window[_START] = self._window[_NEXT]
             self._position += count
-            self._node.content().appended(count)
+            self._node.blocks.cache.torn = False
         self._guard.appender = None
+
+    def unwind(self) -> None:
+        """Take back what an interrupted write added to the file, and keep what was waiting."""
+        content = self._node.content()
+        if content.size > self._size_before:
+            size = self._size_before + self._shut_window()
+            content.blocks.cache.torn = True
+            self._position += size - self._size_before
+            content.size, self._window[_START], content.dirty = size, self._window[_NEXT], True
+            self._size_before, content.blocks.cache.torn = size, False
 
     def expire(self) -> None:
         self._chunk = b""
@@ -139,14 +153,23 @@ class Handle(Stream):
         node = self._guard.node = self._node
         volume = node.volume
         if node.gone or volume.broken or volume.crowded:
+            volume = self._volume()
             if not volume.broken:
                 volume.tidy(needed == WRITE)
             elif self._mode & WRITE and node.number in self._guard.lost:
                 self._guard.lost[node.number] = True
             node = self._guard.node = self._node = volume.revive(node, self._mode & WRITE != 0)
         if needed == WRITE:
-            volume.begin_change()
+            node.volume.begin_change()
+        elif needed and node.volume.disk.may_have_changed():
+            node.volume.disk.check_identity()
         return node
+
+    def _volume(self) -> "Volume":
+        """The node's, once it has been carried over an interruption, if that is due."""
+        if self._guard.volume is not None and self._guard.volume.carries_over:
+            self._guard.remount()
+        return self._node.volume
 
     def _may_publish(self, node: "Node") -> bool:
         """A bystander must not end a rewrite that another handle has under way."""
@@ -158,6 +181,7 @@ class Handle(Stream):
             if not self._mode & WRITE:
                 return
             if self._may_publish(node):
+                node.volume.clock.follow(not self._mode & BINARY)
                 node.volume.flush(node)
                 self._offer_window(node)
             else:
@@ -170,26 +194,40 @@ class Handle(Stream):
         return self
 
     def __exit__(self, kind: object, fault: object, traceback: object) -> None:
-        with self._guard:
-            if self.closed:
-                return
-            self.closed = True
-            if self._end:
-                self.expire()
-            node = self._guard.node = self._node
-            node.handles -= 1
-            volume = node.volume
-            if volume.broken or node.gone:
-                self._report_loss(node, fault)
-            elif self._mode & WRITE:
-                volume.begin_change()
-                volume.clock.refresh()
-                if self._may_publish(node):
-                    volume.flush(node, not node.handles)
-                else:
-                    volume.sync()
-            if not volume.broken:
-                volume.disk.rest()
+        node = None
+        try:
+            with self._guard:
+                if self.closed:
+                    return
+                volume = self._node.volume
+                if volume.broken and self._mode & WRITE:
+                    volume = self._volume()
+                if self._end:
+                    self.expire()
+                node = self._guard.node = self._node
+                self.closed, node.handles = True, node.handles - 1
+                if volume.broken or node.gone:
+                    self._report_loss(node, fault)
+                elif self._mode & WRITE:
+                    volume.begin_change()
+                    volume.clock.refresh()
+                    if isinstance(fault, _INTERRUPTIONS) and self._may_publish(node):
+                        volume.keep_old_content(node)
+                    if self._may_publish(node):
+                        volume.flush(node, not node.handles)
+                    else:
+                        volume.sync()
+                if not volume.broken:
+                    volume.disk.rest()
+        except OSError:
+            raise
+        except BaseException as stop:
+            # Its data is still in hand, so it stays open. After Ctrl-C, that is worth a second try.
+            if node is not None and self.closed:
+                self.closed, node.handles = False, node.handles + 1
+            if isinstance(stop, KeyboardInterrupt) and kind != _SECOND_TRY:
+                self.__exit__(_SECOND_TRY, fault, None)
+            raise
 
     def _report_loss(self, node: "Node", fault_in_flight: object) -> None:
         """Closing a file that is out of reach is an error only if what it wrote is lost."""
@@ -201,10 +239,11 @@ class Handle(Stream):
             # A rewrite counts as written again when it is published.
             written_at = self._written_at if self._draft is None else node.written_at
             if in_draft or written_at == node.volume.syncs:
-                told = self._guard.lost.get(node.number)
-                if told or not fault_in_flight:
+                # A device's error on its way out says so already, but Ctrl-C does not.
+                is_silent = not isinstance(fault_in_flight, OSError)
+                if is_silent or self._guard.lost.get(node.number):
                     self._guard.lost.pop(node.number, None)
-                if not fault_in_flight:
+                if is_silent:
                     raise error(EIO, "an earlier fault undid unflushed writes")
 
     def __del__(self) -> None:

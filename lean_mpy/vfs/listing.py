@@ -1,8 +1,10 @@
 """Directory listings."""
 
+import gc
+
 from ..errors import ENOENT
 from ..layout.inode import DIRECTORY, FILE, SYMLINK
-from ..platform.runtime import const
+from ..platform.runtime import MICROPYTHON, const
 from ..volume.place import decode_name
 
 TYPE_CHECKING = const(False)
@@ -11,6 +13,9 @@ if TYPE_CHECKING:
     from ..volume.node import Node
     from ..volume.volume import Cursor
     from .guard import Guard
+
+# Otherwise the names that a caller keeps would lie strewn among garbage, all over the heap.
+_COLLECT_EVERY = const(100)
 
 
 def mode_bits(kind: int) -> int:
@@ -32,6 +37,7 @@ class Listing:
         self._text = text
         self._hidden = hidden
         self._cursor: Cursor = 0
+        self._count = 0
         self._layout = node.volume.layout
 
     def __iter__(self) -> "Listing":
@@ -41,17 +47,24 @@ class Listing:
         with self._guard:
             while node := self._live():
                 volume = node.volume
+                if volume.disk.may_have_changed():
+                    volume.disk.check_identity()
                 entry = volume.next_entry(node, self._cursor, self._layout != volume.layout)
                 if not entry:
                     node.handles -= 1
                     break
                 cursor, name, number, kind, hidden = entry
                 shown = (self._hidden or not hidden) and name != b"." and name != b".."
-                file = volume.try_load(number) if shown and kind != DIRECTORY else None
-                self._cursor, self._layout = cursor, volume.layout
+                found = None
                 if shown:
-                    size = file.content().size if file else 0
-                    return decode_name(name) if self._text else name, mode_bits(kind), number, size
+                    size = 0 if kind == DIRECTORY else volume.size_of(number)
+                    found = decode_name(name) if self._text else name, mode_bits(kind), number, size
+                    self._count += 1
+                    if MICROPYTHON and not self._count % _COLLECT_EVERY:
+                        gc.collect()
+                self._cursor, self._layout = cursor, volume.layout
+                if found:
+                    return found
             self._node = None
         raise StopIteration
 

@@ -46,6 +46,7 @@ class Node:
     used_at = 0  # The volume's count of uses.
     written_at = -1  # The volume's count of syncs when a handle last changed it.
     remembered: "bytes | None" = None  # Its `identity` when it was evicted.
+    created_at = -1  # The cache's count of commits then, if it was in this mount.
     synchronous = False
     skew = 0  # Bytes of the first block that come before the data.
     run_index = run_start = run_count = 0  # The extent last located.
@@ -72,6 +73,10 @@ class Node:
     def reserve(self, size: int, keep: bool = False) -> None:
         """Allocate blocks for `size` bytes, or raise with nothing changed."""
         raise error(EOPNOTSUPP, "this format cannot hold blocks in reserve")
+
+    def mend(self) -> None:
+        """After an interruption: forget where the next append would have gone."""
+        self.ahead = 0
 
     def verify_data(self) -> None:
         """Test the located extent's checksum, where extents have them."""
@@ -183,7 +188,10 @@ class Node:
         if self.room:
             cache.change(self.tail)
         else:
-            self.tail += cache.adopt(self.tail + 1, count)
+            sectors = cache.adopt(self.tail + 1, count)
+            cache.torn = True
+            self.tail += sectors
+        cache.torn = True  # Until the caller has emptied the window.
         self.room = (self.room - count) % cache.size
         self.ahead -= count
         self.size += count

@@ -46,7 +46,7 @@ def spool(node: "Node", buf: "Bytes", waiting: int) -> int:
 def _send(node: "Node", sectors: "Bytes") -> None:
     count = len(sectors)
     node.blocks.cache.write_direct(node.tail + 1, sectors)
+    node.size += count  # First, for it tells an interrupted call that the spool is gone.
     node.tail += count >> node.blocks.sector_shift
     node.ahead -= count
-    node.size += count
     node.dirty = True

@@ -39,6 +39,10 @@ class Volume:
     readonly = ""  # The reason, if it is.
     summed = False  # Whether file data has checksums.
     closed = False
+    # A format that `resumes` calls `checkpoint` before it changes anything but a file's data.
+    resumes = False
+    carries_over = False  # It is broken, but the last commit has all that was written.
+    successor: "Volume | None" = None
     layout = 0  # Changes when positions in a directory lose their meaning.
 
     def __init__(self, blocks: "Blocks", root: int, uuid: bytes) -> None:
@@ -49,6 +53,7 @@ class Volume:
         self.uuid = uuid
         self.clock = Clock()
         self.changing = False  # The call under way has begun to change something.
+        self.restructuring = False  # And that is more than a file's data.
         self.broken = False  # Nothing in memory counts any more; the card has the last commit.
         self.verify = False  # Whether reads test the checksums of data.
         self.crowded = False  # The table holds nodes that only a call that writes can evict.
@@ -89,6 +94,9 @@ class Volume:
 
         def unmount(self) -> None: ...
 
+        def take_over(self, old: "Volume") -> None:
+            """Go on with the open files of the mount that `carries_over`."""
+
     def start_writing(self, removing: bool = False) -> None:
         """Called before a path is changed or opened for writing. Mounting alone writes nothing."""
         if self.readonly:
@@ -118,20 +126,26 @@ class Volume:
     def flush(self, node: "Node", closing: bool = False) -> None:
         self.sync()
 
+    def keep_old_content(self, node: "Node") -> None:
+        """A rewrite was interrupted. If it has written nothing yet, it never began."""
+
     def is_unsettled(self, node: "Node") -> bool:
         """Whether it needs a closing `flush` before it may be forgotten."""
         return node.dirty or node.written_at == self.syncs
 
-    def sync(self) -> None:
-        """Commit everything but the rewrites under way."""
+    def sync(self, may_drain: bool = True) -> None:
+        """Commit everything. A rewrite under way does not show yet."""
         cache = self.cache
         for node in self.nodes:
+            if node.draft is not None and node.content().dirty:
+                cache.begin(1)
+                node.content().save()
             if node.dirty:
                 cache.begin(1)
                 node.save()
         cache.commit()
         self.syncs += 1
-        if cache.is_overdue():
+        if may_drain and cache.is_overdue():
             cache.drain()
 
     def node(self, number: int) -> "Node":
@@ -156,6 +170,10 @@ class Volume:
                 raise
             return None
 
+    def size_of(self, number: int) -> int:
+        node = self.try_load(number)
+        return node.content().size if node else 0
+
     def is_lasting(self, fault: OSError) -> bool:
         """Whether a fault is damage, or a bad sector: one that trying again would not cure."""
         disk = self.disk
@@ -169,6 +187,8 @@ class Volume:
 
     def revive(self, old: "Node", writable: bool) -> "Node":
         """Return the live node for one that a handle holds, or raise if it is out of reach."""
+        while self.successor and old.gone:
+            self = self.successor
         if self.closed:
             raise error(EBADF, "the volume was unmounted")
         if self.broken:
@@ -214,6 +234,9 @@ class Volume:
                 self.begin_change()
                 self.flush(node, True)
                 self.changing = False
+                if self.restructuring:  # That must not outlast this, into the caller's write.
+                    self.cache.commit()
+                    self.restructuring = False
             if node.handles:
                 node.remembered = node.identity()
             node.gone = EVICTED

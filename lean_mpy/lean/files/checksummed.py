@@ -68,9 +68,20 @@ def balance_journal(volume: "LeanVolume") -> None:
 
 
 class SummedInode(Inode):
+    is_unsummed = False  # The located extent has changed, and its sum has not yet.
+
     def read_map(self) -> None:
         super().read_map()
         self.prefix = bytearray(4)
+        self.is_unsummed = False
+        self._forget()
+
+    def mend(self) -> None:
+        if self.is_unsummed:
+            self._put_sum(
+                extent_sum(self.blocks, self.run_start, self.run_count, not self.run_index)
+            )
+            self.is_unsummed = False
         self._forget()
 
     def _forget(self) -> None:
@@ -130,6 +141,7 @@ class SummedInode(Inode):
             pack_into("<I", self.prefix, 0, 0)
         blocks.add_to_sum(self.prefix, self.run_start, self.prefix_end, split)
         self.prefix_end = split
+        self.is_unsummed = True
         copy(blocks.cache.change(sector), at, buf, start, count)
         end = self.run_count << blocks.shift
         if self.zeros_from >= 0:
@@ -138,6 +150,7 @@ class SummedInode(Inode):
         total = bytearray(self.prefix)
         blocks.add_to_sum(total, self.run_start, split, end)
         self._put_sum(unpack("<I", total)[0])
+        self.is_unsummed = False
         return count
 
     def prepare_resize(self, change: int) -> None:

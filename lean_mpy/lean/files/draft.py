@@ -57,6 +57,7 @@ class Draft(Node):
     volume: "LeanVolume"
     spare: "Inode | None" = None
     held = bytearray()  # The new content and then zeros, as long as the old content's sectors.
+    is_empty = False  # When publishing began.
     staged_at = 0  # Where in the cache's pool its window is.
 
     def __init__(self, file: "Inode") -> None:
@@ -73,6 +74,7 @@ class Draft(Node):
             return self
         try:
             if self.spare is None:
+                volume.checkpoint()
                 # New content is mostly as long as the old, and one allocation beats three.
                 guess = min(self.file.size, volume.prealloc << self.blocks.shift)
                 roomy = volume.allocator.free >= _PLENTY * volume.prealloc
@@ -81,8 +83,10 @@ class Draft(Node):
                 self.spare.keep = self.file.keep
                 if self.size:
                     self.spare.store(0, self.held, self.size)
-                self.held = Draft.held
-            self.spare.reserve(size, keep)
+                self.spare.reserve(size, keep)
+                self.spare.dirty, volume.restructuring = True, False
+            else:
+                self.spare.reserve(size, keep)
         except OSError as fault:
             if fault.errno == ENOSPC and not volume.disk.failed:
                 self._abandon()
@@ -126,6 +130,9 @@ class Draft(Node):
         self.write(size, bytes(self.size - size), self.size - size)
         self.size = size
 
+    def save(self) -> None:
+        self.dirty = False  # Nothing of it is on the card yet.
+
     def window(self) -> int:
         self.span = len(self.held) - self.size
         if self.span > self.blocks.sector_size:
@@ -135,6 +142,7 @@ class Draft(Node):
 
     def appended(self, count: int) -> None:
         copy(self.held, self.size, self.blocks.cache.pool, self.staged_at, count)
+        self.blocks.cache.torn = True
         self.size += count
 
     def publish(self) -> None:
@@ -176,6 +184,7 @@ class Draft(Node):
     def _abandon(self) -> None:
         """There is no room for both: the old content stays, and its writers fail from now on."""
         file, volume = self.file, self.volume
+        volume.checkpoint()
         if file.size:  # Otherwise the card is simply full.
             file.remembered = file.identity()
             volume.retire(file)

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .draft import Draft
 
 _PREALLOC_BYTES = const(1 << 20)
+_BUSY_BYTES = const(32 << 10)
 
 
 class Inode(Extents):
@@ -102,17 +103,19 @@ class Inode(Extents):
 
     def save(self) -> None:
         self.verify()
+        time = self.volume.clock.advance()
         view = self.blocks.change(self.home)
         at = self.blocks.at
+        self.blocks.cache.torn = True
         pack_into("<Q", view, at + SIZE, self.size)
-        copy(view, at + CHANGED, self.volume.clock.advance(), 0, 8)
-        copy(view, at + MODIFIED, view, at + CHANGED, 8)
+        copy(view, at + CHANGED, time, 0, 8)
+        copy(view, at + MODIFIED, time, 0, 8)
         # By bytes, since the whole word would be a big integer on a board.
         view[at + ATTRIBUTES + 1] |= ARCHIVE >> 8
-        if self.keep:
-            view[at + ATTRIBUTES + 2] |= PREALLOC >> 16
+        view[at + ATTRIBUTES + 2] |= self.keep * (PREALLOC >> 16)
         zero(view, at, at + MAGIC_AT)
         checksum(view, at, view, at + MAGIC_AT, at + INODE_SIZE)
+        self.blocks.cache.torn = False
         if self.size > self.saved_size:
             self.blocks.cache.bytes_at_stake += self.size - self.saved_size
         self.saved_size = self.size
@@ -151,9 +154,12 @@ class Inode(Extents):
         volume = self.volume
         needed = self.blocks_for(size)
         before = self.block_count
+        was_restructuring, is_busy = volume.restructuring, self.dirty
+        if needed > before or keep:
+            volume.checkpoint(self)
         if needed > before:
             try:
-                wanted = self._plan(needed, keep)
+                wanted = self._plan(needed, keep, is_busy)
                 while self.block_count < max(needed, min(wanted, before + volume.prealloc)):
                     self.grow(wanted - self.block_count)
             except OSError as fault:
@@ -165,8 +171,9 @@ class Inode(Extents):
             volume.cache.begin(1)
             self.save()
             volume.unlist(self.home, TRIM)
+        volume.restructuring = was_restructuring
 
-    def _plan(self, needed: int, exact: bool) -> int:
+    def _plan(self, needed: int, exact: bool, is_busy: bool) -> int:
         """Return how many blocks the file should grow to, having made it safe to."""
         volume = self.volume
         free = volume.allocator.free
@@ -181,13 +188,16 @@ class Inode(Extents):
         # Most small files are written once, so the first block of data comes alone.
         if exact or volume.summed or not (self.keep or self.block_count > 1):
             return needed
-        # Grow fourfold, or by half if what is not used will stay with the file.
-        extra = min(self.block_count // 2 if self.keep else 3 * self.block_count, most)
+        # What is not used is freed again, unless it stays with the file: that grows by half.
+        extra = min(self.block_count // 2, most) if self.keep else most
+        if is_busy and self.block_count > volume.prealloc:  # Each time costs it a checkpoint.
+            extra = max(extra, _BUSY_BYTES >> self.blocks.shift)
         return max(needed, self.block_count + min(max(extra, volume.prealloc), free >> 4))
 
     def shrink(self, size: int) -> None:
         """While it lasts, the job is listed in the journal, so that recovery can finish it."""
         volume = self.volume
+        volume.checkpoint()
         volume.cache.begin(1)
         is_shorter = size < self.size
         self.size = size

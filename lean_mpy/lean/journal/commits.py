@@ -72,7 +72,7 @@ class Journal:
     def lists(self, block: int, job: int) -> bool:
         return 2 * block + job in self.work
 
-    def seal(self) -> memoryview:
+    def write(self) -> None:
         if len(self.work) > _MAX_WORK:
             raise error(EIO, "too much unfinished work for one commit")
         cache = self.cache
@@ -82,8 +82,9 @@ class Journal:
         whole = cache.dirty - folded
         if folded:
             copy(header, FOLDED, cache.views[whole], 0, FOLDED_BYTES)
-        self.sequence = (self.sequence + 1) & SEQUENCE_MASK
-        pack_into(COUNTS, header, COUNTS_AT, self.sequence, whole, folded, len(self.work))
+        # Until the card has it, the next try must go to the same slot.
+        sequence = (self.sequence + 1) & SEQUENCE_MASK
+        pack_into(COUNTS, header, COUNTS_AT, sequence, whole, folded, len(self.work))
         for i in range(cache.dirty):
             pack_into("<Q", header, HOMES + 8 * i, cache.sectors[i])
         for i in range(len(self.work)):
@@ -91,9 +92,13 @@ class Journal:
         commit = cache.commit_views[whole]
         zero(header, 0, 4)
         digest(header, commit, 4, len(commit))
-        copy(cache.disk.last_digest, 0, header, 0, 4)
-        cache.disk.last_commit = self.first + (self.sequence & 1) * self.stride
-        return commit
+        disk, place = cache.disk, self.first + (sequence & 1) * self.stride
+        disk.sync()  # What this commit points to, or no longer holds, must be home first.
+        disk.write(place, commit)
+        disk.sync()
+        cache.torn = True
+        copy(disk.last_digest, 0, header, 0, 4)
+        disk.last_commit, self.sequence, cache.torn = place, sequence, False
 
 
 class Commit:

@@ -12,7 +12,6 @@ from ..files.freeing import finish
 from ..journal.commits import FREE, TRIM
 from .directory import MALFORMED, encode_entry, read_entry, scan
 from .entries import clear_entry, make_room, rename_entry, set_entry
-from .index import Index
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
     from ..volume import LeanVolume
 
 _SMALL_DIRECTORY = const(1024)
+_LONG_AGO = const(-100)
 _SCANS_BEFORE_INDEX = const(3)  # Building the index costs several scans.
 
 
@@ -40,7 +40,11 @@ def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | No
             volume.scans = 0
             volume.index = None  # The bits are about to change under it.
             try:
+                from .index import Index
+
                 volume.index = Index(directory, volume.index_bits)
+            except (MemoryError, RuntimeError):
+                volume.scans = _LONG_AGO  # With no heap or stack for it, scanning will do.
             except OSError as fault:
                 if not volume.is_lasting(fault):
                     raise
@@ -76,7 +80,7 @@ def create(
         directory.add_links(1)
     volume.unlist(node.number, FREE)
     node.parent, node.name, node.position = directory.number, name, position
-    node.used_at = volume.uses
+    node.used_at, node.created_at = volume.uses, volume.cache.commits
     volume.nodes.append(node)
     return node
 
