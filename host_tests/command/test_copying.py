@@ -121,3 +121,16 @@ def test_get_leaves_standard_output_to_cat(tree):
         with open("out", mode) as out:
             done = subprocess.run([LEANFS, "get", "c.img", path, "/dev/stdout"], stdout=out)
         assert (done.returncode, Path("out").read_text()) == (status, "3,4\n")
+
+
+@pytest.mark.parametrize(
+    ("zone", "shown"),
+    [("UTC", "02:40"), ("local", "11:40"), ("-03:30", "23:10"), ("Europe/Paris", "04:40")],
+)
+def test_a_board_on_local_time(zone, shown, tree, monkeypatch):
+    monkeypatch.setenv("TZ", "JST-9")
+    leanfs("mkfs", "c.img", "--size", "1M")
+    leanfs("put", f"--zone={zone}", "c.img", "tree/logs/a.csv", "/")
+    assert shown in leanfs("ls", "-l", "c.img")
+    leanfs("get", f"--zone={zone}", "c.img", "/a.csv", ".")
+    assert os.stat("a.csv").st_mtime == 1_500_000_000

@@ -8,6 +8,7 @@ import click
 from ..host.copier import Copier
 from ..host.trees import CardTree, HostTree, Tree, names_a_descriptor
 from ..host.volumes import opened
+from ..host.zones import BoardClock
 from ..problems import Problem
 from ..terminal import complain, human, note, on_terminal, progress_bar
 from .common import PATH, command, say, sources_and_destination
@@ -21,6 +22,23 @@ update_option = click.option(
 verbose_option = click.option("-v", "--verbose", is_flag=True, help="Name each file copied.")
 recursive_option = click.option(
     "-r", "-R", "--recursive", is_flag=True, expose_value=False, help="As it is by default."
+)
+
+
+def _clock(context: click.Context, option: click.Parameter, name: str) -> BoardClock:
+    try:
+        return BoardClock.named(name)
+    except ValueError:
+        raise click.BadParameter(f"{name!r} is not local, UTC, +02:00 or Europe/Paris") from None
+
+
+zone_option = click.option(
+    "--zone",
+    "clock",
+    default="UTC",
+    callback=_clock,
+    metavar="ZONE",
+    help="What the board's clock shows: UTC (the default), local, +02:00 or Europe/Paris.",
 )
 
 
@@ -85,12 +103,14 @@ def _refuse_a_stream(dest: bytes) -> None:
 @recursive_option
 @update_option
 @verbose_option
+@zone_option
 def get(
     image: str,
     partition: int | None,
     paths: tuple[bytes, ...],
     update: bool,
     verbose: bool,
+    clock: BoardClock,
 ) -> None:
     """Copy files or trees off the card, as `cp -r` would.
 
@@ -101,7 +121,7 @@ def get(
     if os.path.islink(dest):  # The user named it, so it is followed, unlike those below it.
         dest = os.path.realpath(dest)
     with opened(image, partition) as fs:
-        run_copy(CardTree(fs), sources, HostTree(image), dest, update, verbose)
+        run_copy(CardTree(fs, clock=clock), sources, HostTree(image), dest, update, verbose)
     if dest == b"-":
         note(f"The copy is named `-`, since `get` makes files: {_USE_CAT}.")
 
@@ -111,12 +131,14 @@ def get(
 @recursive_option
 @update_option
 @verbose_option
+@zone_option
 def put(
     image: str,
     partition: int | None,
     paths: tuple[bytes, ...],
     update: bool,
     verbose: bool,
+    clock: BoardClock,
 ) -> None:
     """Copy files or trees onto the card, as `cp -r` would.
 
@@ -128,4 +150,4 @@ def put(
     for source in sources:
         host.accept_stream(source)
     with opened(image, partition, writable=True) as fs:
-        run_copy(host, sources, CardTree(fs), path, update, verbose)
+        run_copy(host, sources, CardTree(fs, clock=clock), path, update, verbose)

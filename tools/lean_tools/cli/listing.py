@@ -119,7 +119,7 @@ def ls(
     show_all: bool,
     as_json: bool,
 ) -> int:
-    """List directories, or the files that match patterns. Times are in UTC."""
+    """List directories, or the files that match patterns. Times are the board clock's own."""
     files: list[Entry] = []
     folders: list[tuple[str, list[Entry]]] = []
     with opened(image, partition) as fs:

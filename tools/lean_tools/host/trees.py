@@ -17,6 +17,7 @@ from lean_mpy.errors import EIO, ELOOP, ENAMETOOLONG, ENOENT, ENOTDIR, EOPNOTSUP
 from ..problems import describe
 from .devices import is_card
 from .volumes import device_of, is_damage
+from .zones import ON_UTC, BoardClock
 
 _CHUNK = 4 << 20
 _SLOW_CHUNK = 64 << 10  # So that a progress bar moves.
@@ -133,8 +134,9 @@ class HostTree:
 class CardTree:
     """Its methods are the file system's own, where nothing else is said."""
 
-    def __init__(self, fs: Any, latest_ns: int | None = None) -> None:
+    def __init__(self, fs: Any, latest_ns: int | None = None, clock: BoardClock = ON_UTC) -> None:
         self.fs = fs
+        self.clock = clock
         self.latest_ns = latest_ns
         self.chunk_size = _SLOW_CHUNK if device_of(fs).is_slow else _CHUNK
 
@@ -148,7 +150,7 @@ class CardTree:
             if fault.errno != ENOENT:
                 raise
             return None
-        mtime_ns = self.fs.times_ns(path, follow_symlinks=follow)[1]
+        mtime_ns = self.clock.true_ns(self.fs.times_ns(path, follow_symlinks=follow)[1])
         return Info(found[0], found[6], mtime_ns, (0, found[1]), found[3])
 
     def names(self, path: bytes, hidden: bool = True) -> list[bytes]:
@@ -203,6 +205,7 @@ class CardTree:
 
     def set_details(self, path: bytes, info: Info) -> None:
         mtime_ns = info.mtime_ns if self.latest_ns is None else min(info.mtime_ns, self.latest_ns)
+        mtime_ns = self.clock.stored_ns(mtime_ns)
         self.optional("chmod", path, stat.S_IMODE(info.mode), follow_symlinks=False)
         self.fs.utime(path, ns=(mtime_ns, mtime_ns), follow_symlinks=False)
 
