@@ -1,5 +1,6 @@
 """From a device to a volume. Nothing here writes."""
 
+import gc
 from struct import pack_into
 
 from ..errors import EINVAL, error
@@ -7,7 +8,7 @@ from ..layout.journal import GENERATION, TAG_MASK
 from ..layout.superblock import EXTENT_CHECKSUMS, HEAD_SIZE, JOURNAL_LOST, MAGIC
 from ..platform.kernels import get32
 from ..platform.loading import LoadedCode
-from ..platform.runtime import const
+from ..platform.runtime import MICROPYTHON, const
 from ..storage.cache import make_cache
 from ..storage.disk import Disk
 from ..storage.partition import is_boot_record, select
@@ -19,7 +20,6 @@ from .volume import LeanVolume
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..platform.protocols import Device
-    from ..storage.cache import Cache
     from ..volume.volume import Volume
     from .journal.commits import Journal
 
@@ -60,7 +60,11 @@ def open_volume(
     cache = make_cache(
         disk, buffer_size, old and old.cache, index_size, step_margin(found, disk.sector_size)
     )
-    volume = _as_last_committed(cache, found)
+    blocks = SealedBlocks(cache, found.shift, found.blocks)
+    recovery = Recovery(blocks, found)
+    if MICROPYTHON and not old:
+        gc.collect()  # So that what the mount keeps lies among the code, and not beyond it.
+    volume = _as_last_committed(blocks, found, recovery)
     volume.index_bits = memoryview(cache.pool)[len(cache.pool) - index_size :]
     if volume.recovery and volume.recovery.journal_lost:
         volume.readonly = "the journal is lost: run `leanfs fsck --repair` before writing"
@@ -89,10 +93,10 @@ def step_margin(superblock: Superblock, sector_size: int) -> int:
     )
 
 
-def _as_last_committed(cache: "Cache", standing: Superblock) -> LeanVolume:
-    blocks = SealedBlocks(cache, standing.shift, standing.blocks)
-    recovery = Recovery(blocks, standing)
-    commit, newest = recovery.commit, standing
+def _as_last_committed(
+    blocks: SealedBlocks, standing: Superblock, recovery: Recovery
+) -> LeanVolume:
+    cache, commit, newest = blocks.cache, recovery.commit, standing
     if commit and recovery.pending:
         cache.pending = commit.sources(cache.disk)
         recovery.journal.work = commit.work
