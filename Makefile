@@ -34,7 +34,7 @@ test-pico: .venv/ready build/node_modules/rp2040js
 	$(BIN)/pytest -m pico -v
 
 bench: .venv/ready
-	$(BIN)/python -m lean_tools.bench traffic growth copy
+	$(BIN)/python -m lean_tools.bench traffic laps growth copy
 
 bench-pico: .venv/ready build/node_modules/rp2040js
 	$(BIN)/python -m lean_tools.bench pico

@@ -45,6 +45,12 @@ def traffic(chart: Path | None) -> None:
         pyplot.savefig(chart, metadata={"Date": None})
 
 
+def laps() -> None:
+    script = Path(__file__).with_name("on_laps.py")
+    runs = {kind: interpreter.output(script, kind, heap="128M") for kind in _KINDS[:2]}
+    show("slowest call, card ms", {kind: dict(json.loads(line)) for kind, line in runs.items()})
+
+
 def copy() -> None:
     size = 10**9
     speeds = {}
@@ -61,7 +67,7 @@ def copy() -> None:
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice(["traffic", "growth", "copy", "pico"]))
+@click.argument("names", nargs=-1, type=click.Choice(["traffic", "laps", "growth", "copy", "pico"]))
 @click.option("--chart", type=Path, help="Draw the traffic table; needs the [chart] extra.")
 def main(names: tuple[str, ...], chart: Path | None) -> None:
     """docs/performance.md has the method."""
@@ -69,6 +75,8 @@ def main(names: tuple[str, ...], chart: Path | None) -> None:
         for name in names:
             if name == "traffic":
                 traffic(chart)
+            elif name == "laps":
+                laps()
             elif name == "copy":
                 copy()
             else:

@@ -15,6 +15,9 @@ from machine import SPI, Pin
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
+
+    from lean_mpy.ring import RingLog
 
 _BAUDRATE = 24_000_000
 _PAUSE_MS = 300  # Long enough for LEAN to ask whether the card was changed.
@@ -23,13 +26,17 @@ _RECORD = b"0123456789abcde," * 4
 _SETTINGS = {"probe%d" % n: ["on", 100 + n, 0.25] for n in range(20)}
 
 
-def mount(system: str, buffer_size: int = 0) -> None:
+def open_card(system: str) -> "Any":
     if system == "FAT, stock driver":
         from sdcard import SDCard  # type: ignore
     else:
         from lean_ports.sdspi import SDCard
     bus = SPI(0, sck=Pin(18), mosi=Pin(19), miso=Pin(16))
-    card = SDCard(bus, Pin(17, Pin.OUT, value=1), _BAUDRATE)
+    return SDCard(bus, Pin(17, Pin.OUT, value=1), _BAUDRATE)
+
+
+def mount(system: str, buffer_size: int = 0) -> None:
+    card = open_card(system)
     if system == "LEAN":
         from lean_mpy import LeanVfs
 
@@ -141,6 +148,34 @@ def binary(system: str) -> None:
         repeat("4 KiB `readinto`", 48, lambda: file.readinto(page))
     assert page == _RECORD * 64
     os.umount("/sd")
+
+
+def open_ring() -> "RingLog":
+    card = open_card("LEAN")
+    from lean_mpy.ring import RingLog
+
+    return RingLog(card, "/ring", files=4, file_size=256 << 10)
+
+
+def ring_wake() -> None:
+    began = ticks_us()
+    with open_ring() as log:
+        log.write(_LINE)
+    report("µs", "Wake: import, open, one row, close", ticks_diff(ticks_us(), began))
+
+
+def ring_day() -> None:
+    at_boot = heap_in_use()
+    with open_ring() as log:
+        repeat_slowly("Text row + `flush`", lambda: (log.write(_LINE), log.flush()))
+        report("bytes", "Heap in bytes", heap_in_use() - at_boot)
+        repeat("Text `write`", 400, lambda: log.write(_LINE), log.flush)
+        row = _LINE[:-1]
+        repeat('Text `write` of `row + "\\n"`', 400, lambda: log.write(row + "\n"), log.flush)
+        title = "`print` of four fields"
+        repeat(title, 200, lambda: print(8603200, 19.5, 64, 1008, sep=",", file=log), log.flush)
+        page = bytearray(_RECORD * 64)
+        repeat("4 KiB `write`", 48, lambda: log.write(page), log.flush)
 
 
 def crowded(system: str) -> None:

@@ -69,5 +69,7 @@ def tables() -> Iterator[tuple[str, Table]]:
                     by_unit.setdefault(unit, {}).setdefault(system, {})[title] = value
         yield from by_unit.items()
         card = new_card("LEAN")
+        calls = ("ring_wake()", "ring_wake()", "ring_day()")
+        yield "µs", {"`RingLog`": {t: v for call in calls for _, t, v in figures(call, card)}}
         locked = {size: figures(f"locked({size})", card) for size in _BUFFER_SIZES}
         yield "LEAN", {f"`buffer_size={n}`": {t: v for _, t, v in locked[n]} for n in locked}
