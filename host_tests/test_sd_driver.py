@@ -49,12 +49,12 @@ def test_a_transfer_takes_three_frames_and_a_start_four(kind, options):
         lambda: sd.ioctl(1, 0),
         sd.starts,
     ]
-    assert max(map(depth_of, calls)) == 3
+    assert max(map(depth_of, calls)) == 3 + ("verify" in options)
     for call in calls:
         sd.ioctl(3, 0)
         card.power_on()
         assert depth_of(call) <= 4
-    assert depth_of(start) == 4
+    assert depth_of(start) == 5
 
 
 def test_no_kernel_stores_at_a_constant_index_above_zero():

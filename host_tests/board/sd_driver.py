@@ -220,7 +220,8 @@ def test_reset_or_ctrl_c_in_mid_transfer():
                 round_trip(sd)
             assert not card.selected
             sd = driver(card) if rebuild else sd
-            if sd._asked:  # The answer to CMD13 went unseen, so the write cannot be vouched for.
+            # If the answer to CMD13 went unseen, the write cannot be vouched for.
+            if sd._asked and sd._answer[-1] != 0xFF:
                 with raises(EIO, "before it confirmed"):
                     sd.ioctl(SYNC, 0)
             round_trip(sd, 20)

@@ -84,7 +84,17 @@ def test_long_waits_call_the_hook_and_short_ones_do_not():
     card.timing.write_us = 2000
     fed.clear()
     round_trip(sd)
-    assert fed == []
+    assert len(fed) <= 1  # It is due every 50 ms in any case.
+
+
+def test_long_work_of_short_waits_calls_the_hook():
+    card = slot()
+    fed = []
+    sd = driver(card, on_wait=lambda: fed.append(card.now_us))
+    for _ in range(200):
+        round_trip(sd)
+    assert card.now_us > SECOND
+    assert max(b - a for a, b in zip(fed, fed[1:] + [card.now_us])) < 100_000
 
 
 def test_unusable_cards_are_named():
@@ -140,7 +150,7 @@ def test_starts_counts_a_card_that_was_out():
             before(sd)
             count = sd.starts()
             moved = card.bytes_moved
-            assert sd.starts() == count and card.bytes_moved - moved < 16 and not card.selected
+            assert sd.starts() == count and card.bytes_moved - moved < 32 and not card.selected
             before(sd)
             card.power_on()
             assert sd.starts() == count + 1

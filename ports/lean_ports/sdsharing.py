@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .sdspi import SDCard
 
 _EBUSY = const(16)
+_MOST_BUSES = const(4)
 
 
 class SharedBus:
@@ -60,5 +61,12 @@ def _end_transfer(card: "SDCard") -> None:
             card._answer[-1] = 0
 
 
-def share(card: "SDCard", other: "SDCard") -> None:
-    card._bus = other._bus = other._bus or SharedBus(other)
+def join_bus(card: "SDCard", latest: "list[SDCard]") -> None:
+    """Share with the driver in `latest` that has the same wires, and take that off the list."""
+    for other in latest[:]:
+        # Two objects may stand for one bus, and then their descriptions end in the same pins.
+        pins = repr(other._spi).partition("sck=")[2]
+        if other._spi is card._spi or (pins and repr(card._spi).endswith("sck=" + pins)):
+            card._bus = other._bus = other._bus or SharedBus(other)
+            latest.remove(other)
+    latest[:] = latest[1 - _MOST_BUSES :]

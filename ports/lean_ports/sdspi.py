@@ -57,7 +57,6 @@ _TOKEN_AT = const(3)
 
 _SLOWEST_BAUDRATE = const(400_000)
 _TRIES = const(8)
-_MOST_BUSES = const(4)
 
 _latest: "list[SDCard]" = []  # For each bus, the driver that was made last.
 
@@ -108,15 +107,11 @@ class SDCard(Link):
         self._asked = False  # CMD13 has gone out, and its answer is still to be looked at.
         self._lost = True  # The card's state is unknown: during a call, and after any exception.
         self._bus: SharedBus | None = None  # Once a second driver is made for the same wires.
-        for other in _latest[:]:
-            # Two objects may stand for one bus, and then their descriptions end in the same pins.
-            pins = repr(other._spi).partition("sck=")[2]
-            if other._spi is spi or (pins and repr(spi).endswith("sck=" + pins)):
-                from .sdsharing import share
+        if _latest:
+            from .sdsharing import join_bus
 
-                share(self, other)
-                _latest.remove(other)
-        _latest[:] = _latest[1 - _MOST_BUSES :] + [self]
+            join_bus(self, _latest)
+        _latest.append(self)
         self.ioctl(_IOCTL_INIT, 0)
 
     def readblocks(self, sector: int, buf: "Buffer") -> None:
