@@ -82,8 +82,8 @@ class Layout:
         second = round_up(first + slot)
         self.stride = (second - first) // blocks.sector_size
         summary = volume.allocator.summary
-        sectors = summary.sectors(summary.shift_for(MOST_SUMMARY_SECTORS))
-        end = round_up(second + slot + sectors * blocks.sector_size)
+        self.summary_sectors = summary.sectors(summary.shift_for(MOST_SUMMARY_SECTORS))
+        end = round_up(second + slot + self.summary_sectors * blocks.sector_size)
         self.length = -(-end >> blocks.shift) - self.number
 
 
@@ -107,12 +107,14 @@ def plan(volume: "LeanVolume") -> "Layout | None":
     return (large and find_room(volume, 0, end, True)) or find_room(volume, 0, end, False)
 
 
-def write_file(volume: "LeanVolume", layout: Layout) -> None:
+def write_file(volume: "LeanVolume", layout: Layout, clear_summary: bool = True) -> None:
     """Write the journal's file into blocks that are still marked free."""
     blocks = volume.blocks
     number, length = layout.number, layout.length
+    summary_at = 2 + layout.stride + layout.capacity
     for sector in range(blocks.sector(number + length) - blocks.sector(number)):
-        volume.cache.change(blocks.sector(number) + sector, FRESH)
+        if clear_summary or not 0 <= sector - summary_at < layout.summary_sectors:
+            volume.cache.change(blocks.sector(number) + sector, FRESH)
     format_inode(volume, number, FILE, SYSTEM | 0o400, number)
     blocks.put("<Q", number, SIZE, (length << blocks.shift) - INODE_SIZE)
     blocks.put("<Q", number, BLOCK_COUNT, length)
@@ -164,7 +166,7 @@ class Adoption:
     def count(self, volume: "LeanVolume", recovery: "Recovery") -> None:
         """Before the first change, for a volume with no commit or no journal to go by."""
         if not recovery.commit:
-            stated = -1 if recovery.unexplained else volume.superblock.free
+            stated = -1 if recovery.unexplained else volume.allocator.free
             recount(volume.allocator, stated, volume.superblock.bitmap_sum)
         elif not volume.journal.first:
             rebuild(volume.allocator.summary)

@@ -68,7 +68,7 @@ def mkfs(
     root = make_node(volume, DIRECTORY)
     fill(root, b"", root.number)
     volume.journal.work.clear()
-    adoption.write_file(volume, layout)
+    adoption.write_file(volume, layout, clear_summary=False)  # It is written whole below.
     adoption.switch_to(volume, layout)
     # Files begin after the journal, and so not in the root's flash page.
     allocator.cursor = layout.number + layout.length
