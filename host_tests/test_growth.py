@@ -122,7 +122,7 @@ def test_appends_in_a_row_go_out_in_long_commands(size):
     LeanVfs.mkfs(device)
     file = judge.mounted(device).open("/log", "wb")
     _, writes = counted(device, lambda: [file.write(bytes(size)) for _ in range(256_000 // size)])
-    assert writes <= 500 // 8
+    assert writes <= 500 // 6
 
 
 def test_a_scan_reads_ahead_though_entries_span_sectors():

@@ -162,9 +162,10 @@ def test_a_fault_that_undid_nothing_is_not_held_against_a_file(prepared):
     fs = judge.mounted(card)
     file, content = append(fs)
     file.flush()
-    with device_error(card, 0), pytest.raises(OSError, match="injected"):
+    card.writeblocks = lambda *_: -5
+    with pytest.raises(OSError, match="reported a failure"):
         fs.mkdir("/d")
-        fs.sync()
+    del card.writeblocks
     file.close()
     fs.sync()
     fs.umount()

@@ -2,7 +2,6 @@
 
 import builtins
 import gc
-import io
 import sys
 
 if sys.implementation.name == "micropython":
@@ -23,20 +22,6 @@ if TYPE_CHECKING:
 
 __version__ = "0.3.0"
 __all__ = ("LeanVfs",)
-_ESP32_GROWTH = const(76_000)
-
-
-def _grow_heap_once() -> None:
-    """An ESP32's heap grows by doubling. Once is too little for us, and twice starves Wi-Fi.
-
-    A read allocates what it is asked for, and then shrinks to what it got. That remnant stops the
-    new part of the heap from being given back before our code has reached it.
-    """
-    global _remnant
-    try:
-        _remnant = io.BytesIO(bytes(64)).read(_ESP32_GROWTH)
-    except MemoryError:
-        return  # It has grown already, or there is no such room to take.
 
 
 def __getattr__(name: str) -> object:
@@ -44,7 +29,9 @@ def __getattr__(name: str) -> object:
     global LeanVfs
     if name == "LeanVfs":
         if sys.platform == "esp32":
-            _grow_heap_once()
+            from .platform.growth import grow_heap_once
+
+            grow_heap_once()
         # What is allocated after a collection fills the holes that garbage left, and so does not
         # lie beyond them. That keeps the rest of a board's heap in one piece.
         gc.collect()

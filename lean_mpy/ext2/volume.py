@@ -114,7 +114,7 @@ class Ext2Volume(Volume):
             node.shrink(node.size)  # A cut may have left it blocks and bytes beyond its end.
         super().opened(node, appending, rewriting)
 
-    def sync(self) -> None:
+    def sync(self, may_drain: bool = True) -> None:
         """An inode's new size must not overtake the data, nor the pointers to it."""
         if any(node.dirty for node in self.nodes):
             self.cache.commit()

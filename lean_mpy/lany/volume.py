@@ -89,7 +89,7 @@ class LanyVolume(Volume):
         self.cache.commit()
         self.watch()
 
-    def sync(self) -> None:
+    def sync(self, may_drain: bool = True) -> None:
         """A file's new size must not overtake the extenders that it needs."""
         if any(node.dirty for node in self.nodes):
             self.cache.commit()

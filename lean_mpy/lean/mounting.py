@@ -29,6 +29,8 @@ _MAX_CACHE_BYTES = const(65536)  # Beyond this, a buffer is of more use to the i
 _SUMMED_MARGIN = const(6)  # More sectors that a step may pin, for extent checksums.
 _MAX_BAND_SHIFT = const(31)
 
+_is_first_mount = MICROPYTHON
+
 
 def open_volume(
     bdev: "Device",
@@ -38,6 +40,7 @@ def open_volume(
     old: "Volume | None" = None,
 ) -> "Volume":
     """`old` is the same volume as it was before a fault."""
+    global _is_first_mount
     disk = Disk(bdev)
     selected = select(disk, number, PARTITION_TYPES)
     found = _usual_superblock(disk, old) if selected else None
@@ -62,7 +65,8 @@ def open_volume(
     )
     blocks = SealedBlocks(cache, found.shift, found.blocks)
     recovery = Recovery(blocks, found)
-    if MICROPYTHON and not old:
+    if _is_first_mount:
+        _is_first_mount = False
         gc.collect()  # So that what the mount keeps lies among the code, and not beyond it.
     volume = _as_last_committed(blocks, found, recovery)
     volume.index_bits = memoryview(cache.pool)[len(cache.pool) - index_size :]

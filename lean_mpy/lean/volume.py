@@ -23,6 +23,7 @@ from .names import namespace
 from .names.directory import live_entry
 from .resuming import take_over
 from .space.allocator import Allocator
+from .space.bitmap import bitmap_checksum
 from .superblock import store_superblock
 
 TYPE_CHECKING = const(False)
@@ -246,8 +247,6 @@ class LeanVolume(Volume):
         self.cache.drain()
         superblock.free, superblock.next_free = allocator.free, allocator.cursor
         if allocator.changed:
-            from .space.bitmap import bitmap_checksum
-
             superblock.bitmap_sum = bitmap_checksum(allocator)
         superblock.state |= CLEAN | (ERROR if self.blocks.damaged else 0)
         store_superblock(self)

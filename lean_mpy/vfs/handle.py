@@ -77,7 +77,7 @@ class Handle(Stream):
         self.closed = False
         self._end = 0  # How long the chunk was.
         if mode & WRITE:
-            self._written_at = -1
+            self._written_at, self._size_before = -1, 0
             self._draft = None
             self._pool = node.blocks.cache.pool
             self._window = array("i", _SHUT)

@@ -12,6 +12,7 @@ from ..files.freeing import finish
 from ..journal.commits import FREE, TRIM
 from .directory import MALFORMED, encode_entry, read_entry, scan
 from .entries import clear_entry, make_room, rename_entry, set_entry
+from .index import Index
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -40,8 +41,6 @@ def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | No
             volume.scans = 0
             volume.index = None  # The bits are about to change under it.
             try:
-                from .index import Index
-
                 volume.index = Index(directory, volume.index_bits)
             except (MemoryError, RuntimeError):
                 volume.scans = _LONG_AGO  # With no heap or stack for it, scanning will do.
