@@ -134,11 +134,16 @@ class File(Handle):
             if size < 0:
                 raise error(EINVAL)
             self._note_change()
-            if node.draft is None:
-                node.reserve(size, True)
-            else:
+            syncs = node.volume.syncs
+            if node.draft is not None:
                 node.draft.with_room(size, True)
-            node.volume.sync()
+            else:
+                node.reserve(size, True)
+            if node.volume.syncs == syncs or node.draft is not None:
+                node.volume.sync()
+            else:  # It began by committing all the data. The room can go with the next flush.
+                node.dirty = True
+                self._note_change()
 
     def readinto(self, buf: "Buffer", limit: "int | None" = None) -> int:
         if limit is not None:
