@@ -64,6 +64,7 @@ def _release_inode(node: "Inode") -> None:
     if node.home == node.number:
         # Neither a repair nor a handle that comes back for this number may find an inode here.
         node.blocks.put("<Q", node.home, 0, 0)
+        volume.cache.finish(node.blocks.sector(node.home))
     elif not node.blocks.down:
         volume.cache.discard(node.blocks.sector(node.home))
 
