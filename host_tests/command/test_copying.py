@@ -134,3 +134,16 @@ def test_a_board_on_local_time(zone, shown, tree, monkeypatch):
     assert shown in leanfs("ls", "-l", "c.img")
     leanfs("get", f"--zone={zone}", "c.img", "/a.csv", ".")
     assert os.stat("a.csv").st_mtime == 1_500_000_000
+
+
+def test_an_update_keeps_a_log_that_the_cards_does_not_continue():
+    leanfs("mkfs", "c.img", "--size", "1M")
+    for text in ("first trip\n", "first trip\nand more\n", "second\n", "third trip\n"):
+        Path("a.csv").write_text(text)
+        leanfs("put", "c.img", "a.csv", "/")
+        leanfs("get", "--update", "c.img", "/", "out")
+    assert {path.name: path.read_text() for path in Path("out").iterdir()} == {
+        "a.kept-1.csv": "first trip\nand more\n",
+        "a.kept-2.csv": "second\n",
+        "a.csv": "third trip\n",
+    }

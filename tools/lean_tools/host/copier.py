@@ -1,6 +1,7 @@
 """Copying files and trees. What cannot be copied is reported, and the rest goes on."""
 
 import errno
+import itertools
 import os
 import stat
 from collections.abc import Callable
@@ -10,7 +11,16 @@ from lean_mpy.errors import EOPNOTSUPP
 
 from ..problems import Problem, about, describe, is_gone
 from .names import is_literal, locate, matching, normal_forms
-from .trees import CardTree, Info, PartlyListed, Tree, is_plain_name, join, names_a_descriptor
+from .trees import (
+    CardTree,
+    HostTree,
+    Info,
+    PartlyListed,
+    Tree,
+    is_plain_name,
+    join,
+    names_a_descriptor,
+)
 
 _SECOND = 1_000_000_000
 _LEAVES = (stat.S_IFREG, stat.S_IFLNK)
@@ -20,6 +30,14 @@ def _same_time(a: int, b: int) -> bool:
     """As far as the coarser of the two file systems can tell."""
     unit = 1000 if a % _SECOND and b % _SECOND else _SECOND
     return a // unit == b // unit
+
+
+def _starts_with(path: bytes, prefix: bytes) -> bool:
+    with open(path, "rb") as whole, open(prefix, "rb") as start:
+        while piece := start.read(1 << 20):
+            if whole.read(len(piece)) != piece:
+                return False
+    return True
 
 
 @dataclass
@@ -202,6 +220,8 @@ class Copier:
             size = self._create(source, staged, info)
             self._set_details(source, staged, info)
             if old:
+                if self.update and old.kind == stat.S_IFREG and isinstance(self.target, HostTree):
+                    self._keep_unless_continued(target, staged)
                 self.target.rename(staged, target)
         except BaseException:
             if self.target.info(staged):
@@ -214,6 +234,20 @@ class Copier:
         if info.kind == stat.S_IFLNK:
             self.links.append(target)
         self.announce(target)
+
+    def _keep_unless_continued(self, path: bytes, new: bytes) -> None:
+        """A card that was cleared uses its names again, and ours may be the only copy."""
+        if not os.path.islink(new) and _starts_with(new, path):
+            return
+        stem, suffix = os.path.splitext(path)
+        names = (b"%s.kept-%d%s" % (stem, number, suffix) for number in itertools.count(1))
+        kept = next(name for name in names if not self.target.info(name))
+        self.target.rename(path, kept)
+        self._note(kept)
+        self.complain(
+            f"warning: the card's {os.fsdecode(os.path.basename(path))} does not continue the one"
+            f" here, which is kept as {os.fsdecode(kept)}"
+        )
 
     def _create(self, source: bytes, target: bytes, info: Info) -> int:
         """Returns how many bytes of data that took."""
