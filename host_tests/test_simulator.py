@@ -32,7 +32,7 @@ def test_lean_over_the_adafruit_driver(kind):
     [
         (2, 400_000, b"", "before 74 clocks"),
         (10, 1_000_000, b"", "above 400 kHz"),
-        (10, 400_000, b"\x77\0\0\0\0\1", "bad CRC7"),
+        (10, 400_000, b"\x48\0\0\1\xaa\1", "bad CRC7"),
     ],
 )
 def test_it_is_strict(clocks, baudrate, command, violation):
@@ -42,6 +42,16 @@ def test_it_is_strict(clocks, baudrate, command, violation):
     card.cs(0)
     card.spi.write(b"\x40\0\0\0\0\x95\xff\xff" + command)
     assert violation in card.violations[0]
+
+
+@pytest.mark.parametrize(("fussy", "response"), [(False, 1), (True, 9)])
+def test_only_a_fussy_card_wants_a_commands_crc_while_crc_is_off(fussy, response):
+    card = SimulatedCard(MemoryDevice(1 << 20), faults=Faults(checks_every_crc=fussy))
+    card.spi.init(baudrate=400_000)
+    card.spi.write(b"\xff" * 10)
+    card.cs(0)
+    card.spi.write(b"\x40\0\0\0\0\x95\xff\xff\xff\x77\0\0\0\0\0")
+    assert card.spi.read(8, 0xFF).strip(b"\xff") == bytes((response,))
 
 
 @pytest.mark.parametrize("kind", ["sdsc1", "sdhc"])

@@ -38,7 +38,7 @@ def store(sd):
 
 def test_every_command_has_its_crc():
     for crc in (True, False):
-        card = slot()
+        card = slot(checks_every_crc=True)
         sd = driver(card, crc=crc)
         round_trip(sd)
         assert card.violations == [] and sd.write_crc == crc == card.controller.crc_on

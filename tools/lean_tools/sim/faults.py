@@ -44,6 +44,7 @@ class Faults(_Settings):
     """Any of these may be changed while the card is in use."""
 
     refuse_cmd59 = 0  # How many times.
+    checks_every_crc = False  # Of commands, as some cards do even with CRC off.
     ignore_cmd0 = 0  # How many times.
     miso: "str | None" = None  # "low", "high", "random", or "low until CMD0".
     cs_aborts = False  # Raising CS loses a transfer under way.

@@ -128,7 +128,7 @@ class Controller:
             card.violation("CMD%d during a transfer" % index)
         elif self.idle and card.baudrate > _INIT_BAUDRATE:
             card.violation("clock above 400 kHz before the card is ready")
-        elif not right_crc:  # Some cards check it even with CRC off.
+        elif not right_crc and (self.crc_on or index == 8 or card.faults.checks_every_crc):
             card.violation("bad CRC7 on CMD%d" % index)
             self.respond(_BAD_CRC)
         elif self.idle and index not in _WHILE_IDLE:
