@@ -310,3 +310,16 @@ def test_the_command_says_how_many_rows_are_at_risk(tmp_path):
     folder = project(tmp_path, main)
     assert "A cut can lose 9 rows of /log" in leanfs("simulate", folder, "--max-lost", "9")
     assert "more than --max-lost" in leanfs("simulate", folder, "--max-lost", "8", status=1)
+
+
+@pytest.mark.parametrize(("ending", "tried"), [("\\n", True), (";", False)])
+def test_a_sweep_says_whether_any_row_was_at_stake(ending, tried, lean_board, tmp_path):
+    (tmp_path / "main.py").write_text(f"""
+import os
+from lean_mpy import LeanVfs
+from lean_ports import rp2
+os.mount(LeanVfs(rp2.sdcard()), "/sd")
+with open("/sd/log", "a") as log:
+    log.write("1{ending}")
+""")
+    assert bool(lean_board.sweep(tmp_path / "main.py", seconds=2).rows_tried) == tried

@@ -64,6 +64,9 @@ def _sweep(
 
 def _summarise(result: Sweep) -> None:
     say("The cut passed." if result.cuts == 1 else f"All {result.cuts} cuts passed.")
+    if not result.rows_tried:
+        say("But the program had written no row, which ends with a newline, so none was counted.")
+        return
     if not result.rows_lost:
         say("No cut lost a row that the program had written.")
         return
@@ -141,5 +144,7 @@ def simulate(
             if save and board.runs:
                 Snapshot.of(board.image).save(save)
     _summarise(result)
+    if max_lost is not None and not result.rows_tried and not cut:
+        raise Problem("--max-lost had no row to count: check the sensors, or give more --seconds")
     if max_lost is not None and result.rows_lost > max_lost:
         raise Problem(f"that is more than --max-lost {max_lost}")

@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -118,7 +119,11 @@ class SimulatedBoard:
                     self._take_over(twin, with_flash=loaded.code is None)
                 for path, count in judge(trial, twin, check).items():
                     if count > result.rows_lost:
-                        result = Sweep(result.cuts, count, path, trial.cut.number)
+                        result = replace(
+                            result, rows_lost=count, worst_file=path, worst_cut=trial.cut.number
+                        )
+                written = sum(map(len, trial.cut.ledger.ends.values()))
+                result = replace(result, rows_tried=max(result.rows_tried, written))
                 if progress:
                     progress(done, result.cuts)
         return result

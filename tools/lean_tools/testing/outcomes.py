@@ -1,6 +1,6 @@
 """What a run or a sweep gives back, or raises."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 class ScriptError(Exception):
@@ -34,3 +34,4 @@ class Sweep:
     rows_lost: int  # The most that one cut took from one file...
     worst_file: str | None  # ...which file that was...
     worst_cut: int | None  # ...and the first cut to do so.
+    rows_tried: int = field(default=0, compare=False)  # The most that were at stake at one cut.
