@@ -190,4 +190,4 @@ def test_the_sweep_fails_without_a_sync(which, monkeypatch):
 
     start, log, allowed = sweep.record(card, mount_then_sabotage, setup, workloads.common()[:40])
     monkeypatch.undo()
-    assert sweep.judge_cuts(start, log, allowed, judge.recover, ("subset",))[1]
+    assert sweep.judge_cuts(start, log, allowed, judge.recover, ("subset",) * 4)[1]
