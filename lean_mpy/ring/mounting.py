@@ -20,7 +20,15 @@ from ..layout.journal import (
     SIGNATURE,
     VERSION,
 )
-from ..layout.mbr import MBR_ENTRY, MBR_ENTRY_SIZE, MBR_LEAN, MBR_SIGNATURE, MBR_TABLE, MBR_TYPE
+from ..layout.mbr import (
+    BOOT_SIGNATURE,
+    MBR_ENTRY,
+    MBR_ENTRY_SIZE,
+    MBR_LEAN,
+    MBR_SIGNATURE,
+    MBR_TABLE,
+    MBR_TYPE,
+)
 from ..layout.superblock import CLEAN, IDENTITY_BYTES, LEAN_1_0, MAGIC, STATE, SUPERBLOCK
 from ..platform.kernels import checksum, copy, digest
 from ..platform.runtime import const
@@ -32,7 +40,6 @@ if TYPE_CHECKING:
     from .card import Card
     from .journal import Journal
 
-_BOOT_SIGNATURE = const(b"\x55\xaa")
 _SMALLEST_BAND = const(4096)
 _ZEROS_UNSUMMED = const(128)  # So many bytes of zeros leave a checksum as it is.
 
@@ -52,7 +59,7 @@ def mount(journal: "Journal") -> int:
     card.first, sectors = find_volume(card)
     if card.first:
         card.read(0)
-    if card.spare.startswith(_BOOT_SIGNATURE, MBR_SIGNATURE):
+    if card.spare.startswith(BOOT_SIGNATURE, MBR_SIGNATURE):
         return 0  # Another system has formatted it since, and a superblock here is stale.
     primary = head = _try(card, PRIMARY, MAGIC, size)
     end = _SMALLEST_BAND

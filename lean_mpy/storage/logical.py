@@ -3,7 +3,7 @@
 from struct import unpack_from
 
 from ..errors import EIO, error
-from ..layout.mbr import MBR_ENTRY, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE
+from ..layout.mbr import BOOT_SIGNATURE, MBR_ENTRY, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE
 from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
@@ -26,7 +26,7 @@ def walk_logical(disk: "Disk", start: int, length: int) -> "Iterator[tuple[int, 
         table = start + offset
         if table >= disk.sectors or not disk.read_if_sound(table, buf):
             return
-        if not buf.startswith(b"\x55\xaa", MBR_SIGNATURE):
+        if not buf.startswith(BOOT_SIGNATURE, MBR_SIGNATURE):
             return
         _, kind, first, count = unpack_from(MBR_ENTRY, buf, MBR_TABLE)
         _, link, following, _ = unpack_from(MBR_ENTRY, buf, MBR_TABLE + MBR_ENTRY_SIZE)

@@ -3,7 +3,7 @@
 from struct import unpack_from
 
 from ..errors import EIO, ENODEV, error
-from ..layout.mbr import MBR_ENTRY, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE
+from ..layout.mbr import BOOT_SIGNATURE, MBR_ENTRY, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE
 from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
@@ -23,7 +23,7 @@ _PARAMETERS = const(11)  # Bytes a sector, sectors a cluster, reserved sectors, 
 
 def is_boot_record(sector: bytearray) -> bool:
     """Whether a first sector starts a volume of the FAT family. It ends as an MBR does."""
-    if sector[0] not in (0xEB, 0xE9) or not sector.startswith(b"\x55\xaa", MBR_SIGNATURE):
+    if sector[0] not in (0xEB, 0xE9) or not sector.startswith(BOOT_SIGNATURE, MBR_SIGNATURE):
         return False
     if sector.startswith(b"EXFAT", 3) or sector.startswith(b"NTFS", 3):
         return True
@@ -35,7 +35,7 @@ def list_partitions(disk: "Disk") -> "list[Partition]":
     boot = bytearray(disk.sector_size)
     if not disk.read_if_sound(0, boot):
         return []
-    if is_boot_record(boot) or not boot.startswith(b"\x55\xaa", MBR_SIGNATURE):
+    if is_boot_record(boot) or not boot.startswith(BOOT_SIGNATURE, MBR_SIGNATURE):
         return []
     found: list[Partition] = []
     logical: list[Partition] = []

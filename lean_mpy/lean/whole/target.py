@@ -6,7 +6,7 @@ import time
 from struct import pack_into
 
 from ...errors import EINVAL, EIO, EROFS, error
-from ...layout.mbr import MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE, MBR_TYPE
+from ...layout.mbr import BOOT_SIGNATURE, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE, MBR_TYPE
 from ...platform.runtime import const, ticks_ms
 from ...storage import gpt
 from ...storage.device import start_device
@@ -69,7 +69,7 @@ def write_mbr(disk: Disk, kind: int, first: int, count: int, disk_id: bytes) -> 
     boot = bytearray(disk.sector_size)
     boot[_MBR_DISK_ID : _MBR_DISK_ID + 4] = disk_id[:4]
     pack_into("<B3sB3sII", boot, MBR_TABLE, 0, _NO_CHS, kind, _NO_CHS, first, count)
-    boot[MBR_SIGNATURE : MBR_SIGNATURE + 2] = b"\x55\xaa"
+    boot[MBR_SIGNATURE : MBR_SIGNATURE + 2] = BOOT_SIGNATURE
     disk.write(0, boot)
 
 
