@@ -286,11 +286,8 @@ class Space:
                 low = end
             free += self._set(low, high, 0)
         self.doubted, self.spare, self.bare = [self.tree.block_set() for _ in range(3)]
-        self.sound, self.refuted, self.miscounted = (
-            self.tree.block_set(),
-            self.tree.block_set(),
-            False,
-        )
+        self.sound, self.refuted = self.tree.block_set(), self.tree.block_set()
+        self.miscounted = False
         self.is_ruined = self.is_proven = self.may_doubt = self.is_counted = False
         allocator.free, allocator.bare_from = free, NOTHING_BARE
         allocator.summed, allocator.changed = 0, True

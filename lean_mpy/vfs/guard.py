@@ -99,9 +99,8 @@ class Guard:
             if goes_back or cache.torn:
                 self._go_back(volume, not is_error and not cache.torn and volume.resumes)
             else:
-                disk.writes = (
-                    -1 if disk.failed else disk.writes
-                )  # So that the card is checked before it is used.
+                if disk.failed:
+                    disk.writes = -1  # So that the card is checked before it is used.
                 disk.failed = False
                 for node in volume.nodes:
                     node.content().mend()

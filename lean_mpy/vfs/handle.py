@@ -211,9 +211,9 @@ class Handle(Stream):
                 elif self._mode & WRITE:
                     volume.begin_change()
                     volume.clock.refresh()
-                    if isinstance(fault, _INTERRUPTIONS) and self._may_publish(node):
-                        volume.keep_old_content(node)
                     if self._may_publish(node):
+                        if isinstance(fault, _INTERRUPTIONS):
+                            volume.keep_old_content(node)
                         volume.flush(node, not node.handles)
                     else:
                         volume.sync()

@@ -231,10 +231,8 @@ class Adoption:
                 starts.insert(0, chunk)
                 break
         for chunk in starts:
-            start, end = (
-                chunk << allocator.chunk_shift,
-                chunk + _FEW_CHUNKS << allocator.chunk_shift,
-            )
+            start = chunk << allocator.chunk_shift
+            end = start + (_FEW_CHUNKS << allocator.chunk_shift)
             layout = layout or find_room(volume, start, end, True)
         if layout:
             allocator.await_freed()
