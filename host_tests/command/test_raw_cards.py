@@ -12,6 +12,7 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
+from lean_tools.host import drives
 from lean_tools.host.devices import kernel32, posix
 from lean_tools.host.devices import windows as windows_card
 from lean_tools.problems import Problem
@@ -28,6 +29,20 @@ def test_devices():
     os.chmod("lsblk", 0o755)
     said = leanfs("devices", PATH=os.getcwd())
     assert said == "c.img  64.0 MiB  Reader: an MBR with LEAN in partition 1\n"
+
+
+def test_a_built_in_slot_is_listed_but_not_soldered_flash(monkeypatch):
+    disks = []
+    for name, kind in (("mmcblk0", "SD"), ("mmcblk1", "MMC")):
+        Path(name, "device").mkdir(parents=True)
+        Path(name, "device/type").write_text(kind + "\n")
+        disks.append(
+            {"path": f"/fake/{name}", "size": 1, "model": None, "rm": False, "hotplug": False}
+        )
+    monkeypatch.setattr(drives, "_BLOCK_DEVICES", Path.cwd())
+    monkeypatch.setattr(drives, "_ask", lambda *_: json.dumps({"blockdevices": disks}))
+    monkeypatch.setattr(sys, "platform", "linux")
+    assert drives._removable() == [("/fake/mmcblk0", 1, "")]
 
 
 def test_a_mounted_device_is_recognised(monkeypatch):

@@ -4,11 +4,13 @@ import json
 import plistlib
 import subprocess
 import sys
+from pathlib import Path
 from typing import Any
 
 from ..problems import Problem, describe
 from .volumes import named_contents, open_device
 
+_BLOCK_DEVICES = Path("/sys/block")
 _WINDOWS_QUERY = (
     "ConvertTo-Json @(Get-Disk | Where-Object BusType -in 'USB','SD','MMC'"
     " | Select-Object Number,Size,FriendlyName)"
@@ -38,8 +40,15 @@ def _removable() -> list[tuple[str, int, str]]:
     return [
         (d["path"], int(d["size"]), (d["model"] or "").strip())
         for d in disks
-        if {d["rm"], d["hotplug"]} & {True, "1"} and int(d["size"] or 0)
+        if ({d["rm"], d["hotplug"]} & {True, "1"} or _is_in_a_slot(d["path"]))
+        and int(d["size"] or 0)
     ]
+
+
+def _is_in_a_slot(path: str) -> bool:
+    """lsblk calls a built-in slot fixed. The kernel tells an SD card from a soldered eMMC."""
+    kind = _BLOCK_DEVICES / Path(path).name / "device/type"
+    return kind.is_file() and kind.read_text().strip() == "SD"
 
 
 def drives() -> list[dict[str, Any]]:
