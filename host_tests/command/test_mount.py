@@ -10,9 +10,11 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from lean_tools.host.volumes import device_of, opened
 from support.command import LEANFS, leanfs, sound
 from support.pty_board import PtyBoard
 
@@ -142,3 +144,23 @@ def test_a_board_is_mounted_until_ctrl_c(tree):
             shell("cp tree/twin mnt; cmp tree/twin mnt/twin")
         board.wait_for(lambda: board.boots == 2)
     assert sound("c.img").files["/twin"].data == b"3,4\n"
+
+
+def test_macos_numbers_its_flags_and_special_times_differently(monkeypatch):
+    from lean_tools.host import fuse
+
+    no_follow, create, replace, now, omit = 1, 2, 4, -1, -2
+    leanfs("mkfs", "c.img", "--size", "1M")
+    monkeypatch.setattr(fuse.mfusepy, "fuse_get_context", lambda: (0, 0, 0))
+    with opened("c.img", None, writable=True) as fs:
+        monkeypatch.setattr(fuse, "sys", SimpleNamespace(platform="darwin"))
+        mount = fuse.Mount(fs, device_of(fs), 0, 0, print)
+        fs.open("/a", "w").close()
+        mount.utimens("/a", (5_000_000_000, 7_000_000_000))
+        mount.utimens("/a", (now, omit))
+        assert fs.times_ns("/a")[0] > 10**18 and fs.times_ns("/a")[1] == 7_000_000_000
+        for value, flags in ((b"1", create), (b"2", replace), (b"3", no_follow)):
+            mount.setxattr("/a", "user.x", value, flags)
+        with pytest.raises(OSError, match="exists"):
+            mount.setxattr("/a", "user.x", b"4", create)
+        assert fs.getxattr("/a", "user.x") == b"3"

@@ -5,19 +5,34 @@ import itertools
 import os
 import signal
 import stat
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import mfusepy
+
+from lean_mpy.flags import XATTR_CREATE, XATTR_REPLACE
 
 from ..problems import Problem, host_errno
 from .devices import Device
 from .names import respelled
 from .trees import CardTree, is_plain_name, join
 
-_UTIME_NOW = (1 << 30) - 1
-_UTIME_OMIT = (1 << 30) - 2
+
+@dataclass(frozen=True)
+class _Numbers:
+    """Those of a system's constants that FUSE hands on as they are."""
+
+    utime_now: int
+    utime_omit: int
+    xattr_create: int
+    xattr_replace: int
+
+
+_LINUX = _Numbers((1 << 30) - 1, (1 << 30) - 2, 1, 2)
+_MACOS = _Numbers(-1, -2, 2, 4)
 _NO_ID = 0xFFFFFFFF
 _RENAME_NOREPLACE = 1
 _STOPPED_BY_SIGNAL = 8  # libfuse's exit status.
@@ -71,6 +86,7 @@ class Mount(mfusepy.Operations):
         self.on_ready = on_ready
         self.files: dict[int, Any] = {}
         self.numbers = itertools.count(1)
+        self.system = _MACOS if sys.platform == "darwin" else _LINUX
 
     def init(self, path: str) -> None:
         self.on_ready()
@@ -195,10 +211,12 @@ class Mount(mfusepy.Operations):
     def utimens(self, path: str, times: tuple[int, int] | None = None) -> int:
         """mfusepy hands on utimensat's two special values as if they were nanoseconds."""
         old = self.fs.times_ns(path, follow_symlinks=False)
-        if not times or _UTIME_NOW in times:
+        if not times or self.system.utime_now in times:
             self.fs.utime(path, follow_symlinks=False)
         now = self.fs.times_ns(path, follow_symlinks=False)
-        special = [{_UTIME_NOW: now[i], _UTIME_OMIT: old[i]} for i in range(2)]
+        special = [
+            {self.system.utime_now: now[i], self.system.utime_omit: old[i]} for i in range(2)
+        ]
         wanted = tuple(special[i].get(value, value) for i, value in enumerate(times or now[:2]))
         return self.fs.utime(path, ns=wanted, follow_symlinks=False) or 0
 
@@ -211,7 +229,11 @@ class Mount(mfusepy.Operations):
     def setxattr(self, path: str, name: str, value: bytes, options: int, position: int = 0) -> int:
         if name.startswith("system.posix_acl"):  # Storing it would not enforce it.
             raise mfusepy.FuseOSError(errno.EOPNOTSUPP)
-        return self.fs.setxattr(path, name, value, options, follow_symlinks=False) or 0
+        if position:  # macOS writes a resource fork in parts, and each would replace the last.
+            raise mfusepy.FuseOSError(errno.EOPNOTSUPP)
+        flags = XATTR_CREATE if options & self.system.xattr_create else 0
+        flags |= XATTR_REPLACE if options & self.system.xattr_replace else 0
+        return self.fs.setxattr(path, name, value, flags, follow_symlinks=False) or 0
 
     def removexattr(self, path: str, name: str) -> int:
         return self.fs.removexattr(path, name, follow_symlinks=False) or 0
