@@ -10,9 +10,10 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import serial
 
 from lean_ports.image import ImageDevice
-from lean_tools.host.board import link, repl, server, watchdog
+from lean_tools.host.board import link, ports, repl, server, watchdog
 from lean_tools.host.volumes import open_device, opened
 from lean_tools.problems import Problem
 from support.command import LEANFS, leanfs, report, sound
@@ -64,8 +65,7 @@ def test_the_everyday_commands(card):
     assert sound(card).files["/every-byte"].data == bytes(range(256)) * 99
 
 
-def test_what_a_program_left_unflushed_is_kept(card):
-    program = """
+UNFLUSHED = """
 import os, time, sd_pins
 from lean_mpy import LeanVfs
 os.mount(LeanVfs(sd_pins.open_card()), "/sd")
@@ -75,8 +75,69 @@ print("written")
 while True:
     time.sleep(0.05)
 """
-    with PtyBoard("flash", card, program) as board:
+
+
+def test_what_a_program_left_unflushed_is_kept(card):
+    with PtyBoard("flash", card, UNFLUSHED) as board:
         assert leanfs("cat", board.name, "/notes") == "never flushed"
+
+
+def test_the_self_test_saves_rows_and_restarts_the_program(card):
+    with PtyBoard("flash", card, UNFLUSHED) as board:
+        said = leanfs("selftest", "--port", board.port)
+        board.wait_for(lambda: board.boots == 2)
+    assert "passed" in said and "bytecode" not in said
+    assert leanfs("cat", card, "/notes").startswith("never flushed")
+
+
+def test_the_self_test_says_when_checksums_run_as_bytecode(card):
+    with PtyBoard("flash", card) as board:
+        with open(board.flash / "sd_pins.py", "a") as pins:
+            pins.write("import lean_ports.crc_bytecode")
+        assert "checksums are in bytecode" in leanfs("selftest", "--port", board.port)
+
+
+def test_a_board_that_is_slow_to_stop(card, monkeypatch):
+    """It answers each of our tries with a banner."""
+    monkeypatch.setattr(repl, "_STOP_SECONDS", 1)
+    monkeypatch.setattr(repl, "_ANSWER_SECONDS", 1)
+    held = []
+
+    def hold_the_first_try(data):
+        held.append(data)
+        if b"".join(held).count(b"\x01") < 2:
+            return b""
+        board.to_board = lambda data: data
+        return b"".join(held)
+
+    with PtyBoard("flash", card) as board:
+        board.to_board = hold_the_first_try
+        with opened(board.name, None) as fs:
+            assert fs.stat("/data.bin")[6] == len(DATA)
+
+
+def test_the_port_is_set_up_only_once(card, monkeypatch):
+    """On Windows, that garbles what is on its way."""
+    moments, reconfigure = [], serial.Serial._reconfigure_port
+    with PtyBoard("flash", card) as board:
+
+        def note(port, **options):
+            moments.append(board.sent)
+            reconfigure(port, **options)
+
+        monkeypatch.setattr(serial.Serial, "_reconfigure_port", note)
+        with opened(board.name, None) as fs:
+            fs.open("/data.bin", "rb").read()
+    assert set(moments) == {0}
+
+
+def test_a_request_never_overflows_an_esp32s_buffer(card):
+    with PtyBoard("flash", card) as board, opened(board.name, None, writable=True) as fs:
+        waiting = []
+        board.to_board = lambda data: waiting.append(board.unread + len(data)) or data
+        with fs.open("/copy", "wb") as file:
+            file.write(DATA[:50_000])
+    assert 200 < max(waiting) < 260
 
 
 def test_the_logger_is_stopped_cleanly(card):
@@ -206,6 +267,7 @@ def test_no_watchdog_is_started_for_a_program_that_has_none(card):
 
 def test_a_watchdog_that_cannot_be_found_is_named(card, monkeypatch):
     monkeypatch.setattr(link, "_SILENCE_SECONDS", 0.5)
+    monkeypatch.setattr(repl, "_ANSWER_SECONDS", 1)
     with (
         watched_board(card, "log(esp32_machine.WDT(timeout=3000).feed)") as board,
         open_device(board.name) as device,
@@ -226,10 +288,11 @@ def test_a_killed_command_does_not_lock_out_the_next(card):
 
 def test_a_noisy_line_is_retried(card, monkeypatch):
     monkeypatch.setattr(link, "_GAP_SECONDS", 0.1)
+    monkeypatch.setattr(link, "_SILENCE_SECONDS", 1)
     chance, spoiled = random.Random(2), []
 
     def noise(data):
-        if len(data) < 600 or chance.random() > len(data) / 40_000:
+        if len(data) < 100 or chance.random() > len(data) / 40_000:
             return data
         at = chance.randrange(32, len(data) - 1)
         spoiled.append(at)
@@ -296,7 +359,7 @@ def readblocks(self, sector, buf):
 ImageDevice.readblocks = readblocks
 """)
         said = leanfs("get", board.name, "/", "out", status=1)
-    assert "no card" in said and said.count("\n") == 1 and not os.listdir("out")
+    assert "no card" in said and said.count("\n") == 1 and not list(Path("out").glob("*.bin"))
 
 
 def test_a_scan_is_read_ahead_but_never_stale(card):
@@ -325,7 +388,7 @@ ImageDevice.readblocks = readblocks
 
 def test_a_request_holds_nothing_that_a_repl_would_act_on():
     frame = link._frame(bytes(range(256)))
-    assert not set(frame) & set(b"\x01\x02\x03\x04\x05\r\n") and frame.count(server.END) == 2
+    assert not set(frame) & set(b"\x01\x02\x03\x04\x05\r\n") and frame.count(server.END) == 1
 
 
 def test_errors_name_the_next_step(card):
@@ -335,13 +398,15 @@ def test_errors_name_the_next_step(card):
         assert "check the wiring" in leanfs("ls", board.name, status=1)
         (board.flash / "sd_pins.py").unlink()
         assert "run `leanfs deploy`" in leanfs("ls", board.name, status=1)
-        board.wait_for(lambda: board.boots == 3)
+        assert "run `leanfs deploy`" in leanfs("selftest", "--port", board.port, status=1)
+        board.wait_for(lambda: board.boots == 4)
     with PtyBoard("other", card) as board, open_device(board.name):
         assert "another program has it open" in leanfs("ls", board.name, status=1)
 
 
 def test_a_port_with_no_micropython(monkeypatch):
     monkeypatch.setattr(repl, "_STOP_SECONDS", 0)
+    monkeypatch.setattr(repl, "_ANSWER_SECONDS", 0.1)
     ours, theirs = pty.openpty()
     with (
         pytest.raises(Problem, match="does not answer"),
@@ -356,17 +421,17 @@ def test_the_one_connected_board_is_found(monkeypatch):
     from serial.tools.list_ports_common import ListPortInfo
 
     def connect(**vendors):
-        ports = [ListPortInfo(name, skip_link_detection=True) for name in vendors]
-        for port in ports:
+        found = [ListPortInfo(name, skip_link_detection=True) for name in vendors]
+        for port in found:
             port.vid, port.serial_number = vendors[port.device], port.device.upper()
-        monkeypatch.setattr(repl, "list_ports", SimpleNamespace(comports=lambda: ports))
+        monkeypatch.setattr(ports, "list_ports", SimpleNamespace(comports=lambda: found))
 
     connect(uart=None, a=0x2E8A)
-    assert repl.find_port("") == "a"
+    assert ports.find_port("") == "a"
     connect(a=0x2E8A, b=0x303A)
-    assert repl.find_port("id:B") == "b"
+    assert ports.find_port("id:B") == "b"
     with pytest.raises(Problem, match="board:a or board:b"):
-        repl.find_port("")
+        ports.find_port("")
     connect(uart=None)
     with pytest.raises(Problem, match="no board found"):
-        repl.find_port("")
+        ports.find_port("")

@@ -27,3 +27,10 @@ def report(*args, **options):
 def sound(path):
     with ImageDevice(path, readonly=True) as device:
         return judge.assert_plain_lean(device)
+
+
+def mpremote(port, *args):
+    command = [sys.executable, "-m", "mpremote", "connect", port, "soft-reset", *args]
+    done = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done
+    return done.stdout

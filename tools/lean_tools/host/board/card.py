@@ -5,11 +5,11 @@ import errno
 import inspect
 
 from ...problems import Problem
-from ...terminal import complain
 from ..devices.base import Device
 from . import server, watchdog
 from .link import BROKEN, Link
-from .repl import RemoteError, Repl, find_port
+from .ports import find_port
+from .repl import RemoteError, Repl
 
 _OPEN_CARD = """
 import sd_pins
@@ -42,13 +42,14 @@ class BoardCard(Device):
         self._next = self._run = 0  # Where the last read ended; a sector for each read up to there.
         self._ahead = memoryview(b"")  # What follows it, if that was fetched too.
         try:
-            for warning in self._repl.take_over():
-                complain(f"{path} {warning}")
+            self._repl.take_over()
             sectors, sector_size = self._open_card()
             self._repl.run(_server_program())
             feed = f"{watchdog.SLOW}.feed" if self._repl.watchdog == watchdog.SLOWED else ""
-            self._repl.start(f"server.run({feed})", server.WORKING)
+            self._repl.start(f"server.run({feed})", server.MORE)
             self._link = Link(self._repl.port, sector_size, self._repl.suspicion)
+            if self._repl.platform == "esp32":  # Where a UART carries the REPL, or holds it up.
+                self._link.speed_up()
         except BaseException as fault:
             self.close(cable_gone=isinstance(fault, OSError))
             if isinstance(fault, RemoteError):
@@ -60,10 +61,8 @@ class BoardCard(Device):
 
     def _open_card(self) -> tuple[int, int]:
         try:
-            sectors, sector_size = map(int, self._repl.run(_OPEN_CARD).split()[-2:])
+            sectors, sector_size = map(int, self._repl.run_deployed(_OPEN_CARD).split()[-2:])
         except RemoteError as fault:
-            if str(fault).startswith("ImportError"):
-                raise Problem(f"the board is not set up ({fault}): run `leanfs deploy`") from None
             reason = str(fault)
         else:
             if sectors > 0:
@@ -76,6 +75,9 @@ class BoardCard(Device):
 
         No sector is served twice: whoever reads one again wants to hear from the card.
         """
+        if self.is_guessing:
+            self._run, self._ahead = 0, memoryview(b"")
+            return self._move(server.COMPARE, offset, view)
         if offset != self._next:
             self._run, self._ahead = 0, memoryview(b"")
         wanted = min(self._run // 2 & -self.sector_size, server.MAX_DATA, self.size - offset)
@@ -118,8 +120,5 @@ class BoardCard(Device):
         try:
             if self._link:
                 self._link.close()
-            lost = cable_gone or (self._link and self._link.lost)  # Then the error says enough.
-            if self._repl.needs_restart and not self._repl.restart() and not lost:
-                complain("the board may not have restarted: reset it, so that it logs again")
         finally:
-            self._repl.close()
+            self._repl.hand_back(is_lost=cable_gone or bool(self._link and self._link.lost))

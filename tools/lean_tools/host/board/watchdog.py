@@ -7,7 +7,7 @@ where one is known to run. The program makes its own again when it restarts, wit
 PAUSED, SLOWED = "paused", "slowed"
 ADVICE = "if the program starts a watchdog, keep it in a global of main.py: `watchdog = WDT(...)`"
 
-# Long enough for all of `deploy`, during which nothing feeds it.
+# Long enough for all of `deploy` or `selftest`, during which nothing feeds it.
 SLOW = "__import__('machine').WDT(timeout=600000)"
 
 # An rp2 pauses its watchdog when CTRL's ENABLE bit is cleared, here through the register's alias

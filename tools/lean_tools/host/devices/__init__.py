@@ -34,7 +34,8 @@ def is_card(name: str) -> bool:
 def connect(name: str, writable: bool, create: bool = False) -> Device:
     if _is_board(name):
         return _board(name, writable)
-    if _SERIAL_PORT.fullmatch(name) and not os.path.isfile(name):
+    is_port = _SERIAL_PORT.fullmatch(name) or _SERIAL_PORT.fullmatch(os.path.realpath(name))
+    if is_port and not os.path.isfile(name):
         raise Problem(f"{name} is a serial port: for the card in that board, say board:{name}")
     if name.startswith(_WINDOWS_DEVICE) and sys.platform == "win32":
         return WindowsCard(name, writable)

@@ -32,6 +32,7 @@ class Device(ABC):
 
     is_card = True  # As against an image, whose size can change and whose sector size is a guess.
     is_slow = False
+    is_guessing = False  # A read's buffer may hold its answer already, which need not be fetched.
 
     def __init__(self, path: str, writable: bool, size: int, sector_size: int) -> None:
         self.path = path
