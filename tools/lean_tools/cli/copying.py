@@ -6,6 +6,7 @@ import time
 import click
 
 from ..host.copier import Copier
+from ..host.fetcher import Fetcher
 from ..host.trees import CardTree, HostTree, Tree, names_a_descriptor
 from ..host.volumes import opened
 from ..host.zones import BoardClock
@@ -17,7 +18,7 @@ _STANDARD_OUTPUTS = (b"/dev/stdout", b"/dev/stderr")
 _USE_CAT = "`leanfs cat` prints them"
 
 update_option = click.option(
-    "-u", "--update", is_flag=True, help="Skip files whose size and time are unchanged."
+    "-u", "--update", is_flag=True, help="Skip files that have not changed."
 )
 verbose_option = click.option("-v", "--verbose", is_flag=True, help="Name each file copied.")
 recursive_option = click.option(
@@ -67,7 +68,8 @@ def run_copy(
     update: bool = False,
     verbose: bool = False,
 ) -> None:
-    copier = Copier(source, target, complain, update=update)
+    kind = Fetcher if isinstance(target, HostTree) else Copier
+    copier = kind(source, target, complain, update=update)
     if verbose:
         copier.announce = say
     start = time.monotonic()

@@ -1,7 +1,6 @@
 """Copying files and trees. What cannot be copied is reported, and the rest goes on."""
 
 import errno
-import itertools
 import os
 import stat
 from collections.abc import Callable
@@ -13,7 +12,6 @@ from ..problems import Problem, about, describe, is_gone
 from .names import is_literal, locate, matching, normal_forms
 from .trees import (
     CardTree,
-    HostTree,
     Info,
     PartlyListed,
     Tree,
@@ -30,14 +28,6 @@ def _same_time(a: int, b: int) -> bool:
     """As far as the coarser of the two file systems can tell."""
     unit = 1000 if a % _SECOND and b % _SECOND else _SECOND
     return a // unit == b // unit
-
-
-def _starts_with(path: bytes, prefix: bytes) -> bool:
-    with open(path, "rb") as whole, open(prefix, "rb") as start:
-        while piece := start.read(1 << 20):
-            if whole.read(len(piece)) != piece:
-                return False
-    return True
 
 
 @dataclass
@@ -150,7 +140,10 @@ class Copier:
             return later + self._enter(source, target, info, old)
         if info.kind not in _LEAVES:
             raise OSError(errno.EINVAL, "not a file, a directory or a link")
-        if not (self.update and old and self._unchanged(info, old)):
+        if self.update and old and self._is_unchanged(source, target, info, old):
+            self.unchanged += 1
+            self.advance(info.size)
+        else:
             self._replace(source, target, info, old)
         self._note(target)
         if info.links > 1:
@@ -173,13 +166,9 @@ class Copier:
         one, other = self.source.info(path), self.source.info(source)
         return bool(one and other and one.identity != other.identity)
 
-    def _unchanged(self, info: Info, old: Info) -> bool:
+    def _is_unchanged(self, source: bytes, target: bytes, info: Info, old: Info) -> bool:
         same = (info.kind, info.size) == (old.kind, old.size) and not info.is_stream
-        if same and _same_time(info.mtime_ns, old.mtime_ns):
-            self.unchanged += 1
-            self.advance(info.size)
-            return True
-        return False
+        return same and _same_time(info.mtime_ns, old.mtime_ns)
 
     def _note(self, target: bytes) -> None:
         made = self.target.info(target)
@@ -217,12 +206,10 @@ class Copier:
                 os.path.dirname(target), b".leanfs-%s" % os.urandom(4).hex().encode()
             )
         try:
-            size = self._create(source, staged, info)
+            size = self._create(source, staged, info, target)
             self._set_details(source, staged, info)
             if old:
-                if self.update and old.kind == stat.S_IFREG and isinstance(self.target, HostTree):
-                    self._keep_unless_continued(target, staged)
-                self.target.rename(staged, target)
+                self._supersede(target, old, staged)
         except BaseException:
             if self.target.info(staged):
                 self.target.remove(staged)
@@ -235,22 +222,11 @@ class Copier:
             self.links.append(target)
         self.announce(target)
 
-    def _keep_unless_continued(self, path: bytes, new: bytes) -> None:
-        """A card that was cleared uses its names again, and ours may be the only copy."""
-        if not os.path.islink(new) and _starts_with(new, path):
-            return
-        stem, suffix = os.path.splitext(path)
-        names = (b"%s.kept-%d%s" % (stem, number, suffix) for number in itertools.count(1))
-        kept = next(name for name in names if not self.target.info(name))
-        self.target.rename(path, kept)
-        self._note(kept)
-        self.complain(
-            f"warning: the card's {os.fsdecode(os.path.basename(path))} does not continue the one"
-            f" here, which is kept as {os.fsdecode(kept)}"
-        )
+    def _supersede(self, path: bytes, old: Info, staged: bytes) -> None:
+        self.target.rename(staged, path)
 
-    def _create(self, source: bytes, target: bytes, info: Info) -> int:
-        """Returns how many bytes of data that took."""
+    def _create(self, source: bytes, target: bytes, info: Info, final: bytes) -> int:
+        """Returns how many bytes of data that took. `final` is the name that it will have."""
         if info.identity in self._first_names:
             try:
                 self.target.link(self._first_names[info.identity], target)
@@ -264,6 +240,9 @@ class Copier:
                 raise OSError(errno.EINVAL, "its target holds a NUL")
             self.target.symlink(text, target)
             return 0
+        return self._copy_data(source, target, final)
+
+    def _copy_data(self, source: bytes, target: bytes, final: bytes) -> int:
         size = 0
         with self.source.open(source, "rb") as reader, self.target.open(target, "xb") as writer:
             while count := reader.readinto(self._buffer):
