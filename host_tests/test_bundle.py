@@ -10,11 +10,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 
 from lean_mpy import LeanVfs, flags
-from lean_tools.cli import boards
-from lean_tools.deployment import bundle, catalogue, deploy, packages, sources
+from lean_tools.deployment import bundle, packages, sources
 from lean_tools.sim import MemoryDevice
 from support.linked import run_with_only, unix_mpy
 
@@ -157,32 +155,6 @@ def test_an_optional_package_needs_only_the_main_one(part, tmp_path):
     names = [".".join(path.parts).removesuffix(".__init__") for path in modules]
     assert f"lean_mpy.{part}".rstrip(".") in names
     output(tmp_path, "\n".join(f"import {name}" for name in names))
-
-
-def contents(folder):
-    files = [path for path in folder.rglob("*") if path.is_file()]
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
-
-
-@pytest.mark.parametrize(("name", "extra"), [("pico", []), ("esp32_c3", ["--with", "ext2"])])
-def test_bundle_writes_what_deploy_installs(name, extra, tmp_path, monkeypatch):
-    model = catalogue.MODELS[name]
-    installed = {}
-
-    def mpremote(port, *words):
-        lib = words[words.index("-r") + 1].parent
-        assert set(lib.iterdir()) <= set(words)
-        installed.update(contents(lib))
-
-    monkeypatch.setattr(
-        deploy, "ask", lambda _: deploy.Board(model.mpy, model.platform, "/lib", [])
-    )
-    monkeypatch.setattr(deploy, "mpremote", mpremote)
-    for command, words in ((boards.deploy, []), (boards.bundle, [str(tmp_path)])):
-        done = CliRunner().invoke(command, [*words, "--board", name, *extra])
-        assert done.exit_code == 0, done.output
-    assert installed == contents(tmp_path)
-    assert ("lean_mpy/ext2.mpy" in installed) == bool(extra)
 
 
 @pytest.mark.xdist_group("frozen")  # They write to one folder.

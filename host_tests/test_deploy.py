@@ -1,8 +1,8 @@
 """`leanfs deploy` and `bundle`. test_pico.py deploys to real firmware."""
 
+import contextlib
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -10,54 +10,45 @@ from click.testing import CliRunner
 from lean_tools.cli import boards
 from lean_tools.deployment import catalogue, deploy, packages, sources
 from lean_tools.emulation import interpreter
+from lean_tools.host.board import repl
 from lean_tools.problems import Problem
-
-PICO = "Raspberry Pi Pico with RP2040"
-
-# The question that `deploy` asks runs on real MicroPython, under this `sys` and these files.
-FIRMWARE = """
-import io, os, sys as real
-class sys:
-    path, platform = %(path)r, %(platform)r
-    class implementation:
-        _mpy, _machine, version = 0, %(machine)r, %(version)r
-class Flash:
-    files = %(files)r
-    def mount(self, *_): pass
-    def ilistdir(self, path): return iter([(name, 0x8000, 0) for name in self.files])
-    def open(self, path, mode):
-        if path[1:] not in self.files: raise OSError(2)
-        return io.BytesIO(self.files[path[1:]].encode())
-os.umount("/")
-os.mount(Flash(), "/")
-"""
+from support.pty_board import PICO, PtyBoard
 
 
 @pytest.fixture
-def connect(monkeypatch):
-    """Returns what reaches the board: each file's text by its path, and "lib" for the library."""
+def connect(tmp_path, monkeypatch):
+    """Plugs in real MicroPython that answers as a board, with a folder for its flash."""
+    with contextlib.ExitStack() as stack:
 
-    def connect(machine=PICO, version=(1, 25, 0, ""), path=("", "/lib"), files=None):
-        platform = "rp2" if "RP2" in machine else "esp32"
-        facts = dict(machine=machine, platform=platform, version=version, path=path)
-        copied = {}
+        def connect(machine=PICO, files=None, whole=False, **facts):
+            board = PtyBoard(tmp_path / "flash", tmp_path / "card.img").pose_as(machine, **facts)
+            for name in ("main.py", "sd_pins.py"):
+                (board.flash / name).unlink()
+            for name, text in (files or {}).items():
+                (board.flash / name).parent.mkdir(parents=True, exist_ok=True)
+                (board.flash / name).write_text(text)
+            monkeypatch.setattr(repl, "find_port", lambda *_: board.port)
+            if not whole:
+                monkeypatch.setattr(deploy, "write_bundle", small_bundle)
+            return stack.enter_context(board)
 
-        def mpremote(port, *args):
-            if len(args) == 2:
-                question = args[1].replace("import os, sys", "")
-                return interpreter.output(
-                    "-c", FIRMWARE % (facts | {"files": files or {}}) + question
-                )
-            for source, target in zip(args, args[1:]):
-                if isinstance(source, Path) and str(target).endswith("/"):
-                    copied["lib"] = target
-                elif isinstance(source, Path) and str(target).startswith(":"):
-                    copied[target] = source.read_text()
+        yield connect
 
-        monkeypatch.setattr(deploy, "mpremote", mpremote)
-        return copied
 
-    return connect
+def small_bundle(folder, mpy, optional):
+    (folder / "lean_mpy").mkdir()
+    paths = [
+        folder / "lean_logger.mpy",
+        *(folder / f"lean_mpy/{n}.mpy" for n in ("core", *optional)),
+    ]
+    for path in paths:
+        path.write_text("new " * 2000)
+    return paths
+
+
+def contents(folder):
+    files = [path for path in folder.rglob("*") if path.is_file() and path.name != "running"]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
 def run(command, *args):
@@ -96,13 +87,75 @@ def test_the_docs_give_each_boards_pins(model):
 
 
 def test_the_board_is_detected_and_rom_is_passed_over(connect):
-    copied = connect("ESP32C3 module with ESP32C3", path=("", "/rom", "/rom/lib", "/lib"))
+    board = connect("ESP32C3 module with ESP32C3", path=("", "/rom", "/rom/lib", "/lib"))
     assert "installing for esp32_c3" in run(boards.deploy)
-    assert copied == {
-        "lib": ":/lib/",
-        ":/main.py": (sources.BOARDS / "esp32_c3/main.py").read_text(),
-        ":/sd_pins.py": (sources.BOARDS / "esp32_c3/sd_pins.py").read_text(),
-    }
+    found = contents(board.flash)
+    assert sorted(found) == [
+        "lib/lean_logger.mpy",
+        "lib/lean_mpy/core.mpy",
+        "main.py",
+        "sd_pins.py",
+    ]
+    for name in ("main.py", "sd_pins.py"):
+        assert found[name] == (sources.BOARDS / "esp32_c3" / name).read_bytes()
+    board.wait_for(lambda: board.boots == 2)
+
+
+def test_bundle_writes_what_deploy_installs(connect, tmp_path):
+    board = connect(whole=True, mpy=catalogue.MODELS["pico"].mpy, files={"main.py": ""})
+    run(boards.deploy, "--with", "ext2")
+    run(boards.bundle, "--with", "ext2", "--board", "pico", tmp_path / "out")
+    assert contents(board.flash / "lib") == contents(tmp_path / "out")
+    assert (board.flash / "lib/lean_mpy/ext2.mpy").exists()
+
+
+OLD = {
+    "main.py": "",
+    "lib/lean_logger.py": "old",
+    "lib/lean_mpy/ext2.mpy": "old",
+    "lib/mine.py": "mine",
+}
+
+
+def test_deploying_again_keeps_the_optional_parts_and_the_users_files(connect):
+    board = connect(files=OLD | {"lib/lean_mpy/gone.mpy": "old", ".lean-deploy/lib/left": "over"})
+    run(boards.deploy)
+    new = dict.fromkeys(
+        ("lean_logger.mpy", "lean_mpy/core.mpy", "lean_mpy/ext2.mpy"), b"new " * 2000
+    )
+    assert contents(board.flash / "lib") == new | {"mine.py": b"mine"}
+    assert not (board.flash / ".lean-deploy").exists()
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, repl.RemoteError("No space left")])
+def test_a_deployment_that_stops_leaves_the_old_one_running(fault, connect, monkeypatch):
+    board, write = connect(files=OLD), repl.Repl.write_file
+
+    def stop_at_the_last(self, path, data):
+        if path.endswith("sd_pins.py"):
+            raise fault
+        write(self, path, data)
+
+    monkeypatch.setattr(repl.Repl, "write_file", stop_at_the_last)
+    with pytest.raises((KeyboardInterrupt, Problem)):
+        deploy.deploy(None, "auto", (), False, print)
+    found = {n: data.decode() for n, data in contents(board.flash).items() if n[0] != "."}
+    assert found == OLD
+    board.wait_for(lambda: board.boots == 2)
+
+
+def test_a_file_that_the_board_cannot_write_is_named(connect):
+    connect()
+    with pytest.raises(Problem, match="cannot write /no/file: No such"), repl.stopped("") as board:
+        board.write_file("/no/file", b"data")
+
+
+def test_a_board_that_leaves_the_usb_bus_at_each_reset_is_waited_for(connect, capsys):
+    board = connect(files=OLD)
+    board.leaves_the_bus = True
+    assert "Installed 3 modules" in run(boards.deploy)
+    board.wait_for(lambda: board.boots == 2)
+    assert not capsys.readouterr().err
 
 
 def test_pins_replace_an_sd_pins_of_ours_and_nothing_else(connect):
@@ -110,11 +163,13 @@ def test_pins_replace_an_sd_pins_of_ours_and_nothing_else(connect):
         catalogue.MODELS["pico"].sd_pins({"cs": 5}).replace("\n", " \r\n")
     )  # As editors leave it.
     files = {"main.py": "# mine", "sd_pins.py": ours}
-    copied = connect(files=files)
-    assert "Kept the board's own sd_pins.py" in run(boards.deploy) and list(copied) == ["lib"]
+    flash = connect(files=files).flash
+    assert "Kept the board's own sd_pins.py" in run(boards.deploy)
+    assert (flash / "sd_pins.py").read_bytes() == ours.encode()
     said = run(boards.deploy, "--miso", 0, "--cs", 9)
-    assert "18 (SCK), 19 (MOSI), 0 (MISO), 9 (CS)" in said and ":/main.py" not in copied
-    assert "sdcard(sck=18, mosi=19, miso=0, cs=9)" in copied[":/sd_pins.py"]
+    assert "18 (SCK), 19 (MOSI), 0 (MISO), 9 (CS)" in said
+    assert "sdcard(sck=18, mosi=19, miso=0, cs=9)" in (flash / "sd_pins.py").read_text()
+    assert (flash / "main.py").read_text() == "# mine"
 
 
 EDITED = {"sd_pins.py": catalogue.MODELS["pico"].sd_pins({}).replace("17)", "17, shared=True)")}
@@ -135,10 +190,11 @@ EDITED = {"sd_pins.py": catalogue.MODELS["pico"].sd_pins({}).replace("17)", "17,
     ],
 )
 def test_a_refusal_changes_nothing(board, args, words, connect):
-    copied = connect(**board)
+    flash = connect(**board).flash
+    before = contents(flash)
     with pytest.raises(Problem, match=words):
         run(boards.deploy, *args.split())
-    assert copied == {}
+    assert contents(flash) == before
 
 
 @pytest.mark.parametrize("command", [boards.deploy, boards.selftest])
@@ -148,10 +204,6 @@ def test_a_port_that_is_not_there(command, tmp_path):
 
 
 def test_no_board_is_connected(monkeypatch):
-    def fail(*_):
-        raise Problem("mpremote: no device found")
-
-    monkeypatch.setattr(deploy, "_run_module", fail)
     monkeypatch.setattr("serial.tools.list_ports.comports", list)
     with pytest.raises(Problem, match="no board found: .* say --port PORT"):
         run(boards.selftest)

@@ -13,9 +13,10 @@ import pytest
 
 from lean_ports.image import ImageDevice
 from lean_tools.bench import rig
-from lean_tools.deployment import bundle, catalogue, deploy, packages, sources
+from lean_tools.deployment import bundle, catalogue, packages, sources
 from lean_tools.emulation.pico import emulated_pico
 from support import judge, surgery
+from support.command import mpremote
 from support.neighbours import save
 
 pytestmark = pytest.mark.pico
@@ -40,7 +41,7 @@ def leanfs(*args):
 
 def remote(port, *args):
     time.sleep(2)
-    return deploy.mpremote(port, *args)
+    return mpremote(port, *args)
 
 
 @pytest.fixture(autouse=True)

@@ -10,11 +10,11 @@ import pytest
 
 from lean_mpy import LeanVfs
 from lean_ports.image import ImageDevice
-from lean_tools.deployment import bundle, catalogue, deploy, sources
+from lean_tools.deployment import bundle, catalogue, sources
 from lean_tools.emulation.pico import emulated_pico
-from lean_tools.host.board import card
+from lean_tools.host.board import card, repl
 from lean_tools.host.volumes import opened
-from support.command import leanfs, sound
+from support.command import leanfs, mpremote, sound
 
 pytestmark = pytest.mark.pico
 
@@ -80,7 +80,7 @@ def test_an_abandoned_board_goes_back_to_logging(flash, monkeypatch):
         with opened(f"board:{port}", None, writable=True) as fs:
             with fs.open("/every-byte", "wb") as file:
                 file.write(bytes(range(256)) * 8)
-            monkeypatch.setattr(card.Repl, "restart", lambda self: True)  # As if we had died.
+            monkeypatch.setattr(card.Repl, "_restart", lambda self: True)  # As if we had died.
         rows_after(count_rows())
     assert (
         leanfs("cat", "card.img", "/every-byte").encode(errors="surrogateescape")
@@ -117,9 +117,8 @@ def test_a_watchdog_is_paused_until_the_program_starts_it_again(flash):
             rows = count_rows()
         rows_after(rows)
         time.sleep(2)
-        assert "awake" in deploy.mpremote(
-            port, "exec", "import time; time.sleep(3); print('awake')"
-        )
+        with repl.stopped(port) as board:
+            assert "awake" in board.run("import time; time.sleep(1.7); print('awake')")
     assert set(leanfs("cat", "card.img", "/logs/a.csv").split()) == {"1,1"}  # It was enabled.
 
 
@@ -131,7 +130,7 @@ def test_get_beats_mpremote_cp(flash, capsys):
     leanfs("mkfs", "card.img", "--size", "1M", "--from", "files")
     with emulated_pico(Path("card.img").resolve(), flash) as port:
         ours = timed(leanfs, "get", f"board:{port}", "/log.csv", "ours")
-        theirs = timed(deploy.mpremote, port, "exec", MOUNT, "+", "cp", ":/sd/log.csv", "theirs")
+        theirs = timed(mpremote, port, "exec", MOUNT, "+", "cp", ":/sd/log.csv", "theirs")
     with capsys.disabled():
         print(f"\n250,000 bytes: leanfs get {ours:.0f} s, mpremote cp {theirs:.0f} s")
     assert Path("ours").read_bytes() == Path("theirs").read_bytes()

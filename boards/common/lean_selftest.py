@@ -70,4 +70,6 @@ def run(card: "Any") -> None:
             _log_and_read_back(card, fs)
         finally:
             fs.umount()
+    if any(name.endswith("_bytecode") for name in sys.modules):
+        print("slow: this firmware cannot run our machine code, so checksums are in bytecode")
     print("passed; %d transfers were retried" % getattr(card, "retries", 0))

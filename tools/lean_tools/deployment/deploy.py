@@ -1,24 +1,23 @@
 """Compiling the board's code for whichever board is connected, and copying it there."""
 
 import ast
-import importlib.util
 import shutil
-import subprocess
-import sys
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..host.board import watchdog
 from ..problems import Problem, missing_extra
-from . import catalogue
+from . import catalogue, sources
 from .bundle import architecture_of, write_bundle
+from .installing import install
+
+if TYPE_CHECKING:
+    from ..host.board.repl import Repl
 
 OLDEST_FIRMWARE = (1, 22)
-
-# mpremote says these whatever the cause.
-_NOT_OPENED = ("mpremote: failed to access", "mpremote: no device")
 
 # It must run on firmware too old for the rest.
 _ASK = """
@@ -39,23 +38,10 @@ print(repr((
     attempt(lambda: sys.implementation._machine, sys.platform),
     sys.implementation.version[:3],
     attempt(lambda: open(lib[:-3] + 'sd_pins.py', 'rb').read(), b''),
+    [name.split('.')[0] for name in attempt(lambda: os.listdir(lib + '/lean_mpy'), [])],
 )))
 """
-
-# A .py file left by `mip` would be imported in place of the new .mpy file.
-_REMOVE_OLD = """
-import os
-def remove(path):
-    if os.stat(path)[0] & 0x4000:
-        for name in os.listdir(path):
-            remove(path + '/' + name)
-        os.rmdir(path)
-    else:
-        os.remove(path)
-for name in os.listdir(LIB):
-    if name.split('.')[0] in OURS:
-        remove(LIB + '/' + name)
-"""
+_SELFTEST = "import lean_selftest, sd_pins; lean_selftest.run(sd_pins.open_card())"
 
 
 @dataclass(frozen=True)
@@ -69,6 +55,7 @@ class Board:
     machine: str = ""  # Such as "Raspberry Pi Pico with RP2040".
     firmware: tuple[int, ...] = OLDEST_FIRMWARE
     sd_pins: bytes = b""
+    installed: Sequence[str] = ()  # The modules that an earlier deployment left.
 
     @property
     def architecture(self) -> str | None:
@@ -79,36 +66,16 @@ class Board:
         return f"{self.mpy & 0xFF}.{self.mpy >> 8 & 3}"
 
 
-def _run_module(module: str, *args: str | Path) -> str:
-    if not importlib.util.find_spec(module):
-        raise missing_extra("deploying", "deploy")
-    done = subprocess.run(
-        [sys.executable, "-m", module, *map(str, args)],
-        capture_output=True,
-        text=True,
-        stdin=subprocess.DEVNULL,
-    )
-    if done.returncode:
-        lines = (done.stdout + done.stderr).strip().splitlines() or ["failed"]
-        raise Problem(lines[-1] if lines[-1].startswith(module) else f"{module}: {lines[-1]}")
-    return done.stdout
-
-
-def mpremote(port: str, *args: str | Path) -> str:
-    # mpremote would begin with the soft reset, which hides a watchdog. boot.py may start one too.
-    hold = ("exec", watchdog.HOLD, "+")
+def _stopped(port: str) -> "AbstractContextManager[Repl]":
     try:
-        return _run_module("mpremote", "connect", port, "resume", *hold, "soft-reset", *hold, *args)
-    except Problem as fault:
-        if not str(fault).startswith(_NOT_OPENED):
-            raise
-    from ..host.board import repl  # It needs the extra, which is now known to be there.
-
-    raise repl.cannot_open(repl.find_port(port, "--port "))
+        from ..host.board.repl import stopped
+    except ModuleNotFoundError:
+        raise missing_extra("reaching a board", "deploy") from None
+    return stopped(port)
 
 
-def ask(port: str) -> Board:
-    return Board(*ast.literal_eval(mpremote(port, "exec", _ASK).strip().splitlines()[-1]))
+def _ask(repl: "Repl") -> Board:
+    return Board(*ast.literal_eval(repl.run(_ASK).splitlines()[-1]))
 
 
 def _model_of(board: Board, name: str | None) -> catalogue.Model:
@@ -156,25 +123,20 @@ def deploy(
     pins: Mapping[str, int] | None = None,
 ) -> None:
     """With no `name`, the board is asked what it is. Every refusal comes before any change."""
-    board = ask(port)
-    model = _model_of(board, name)
-    own = _own_files(board, model, pins or {}, overwrite)
-    code = f"{board.architecture or 'no native code'}, .mpy {board.version}"
-    say(f"Found {board.machine} ({code}); installing for {model.name}")
-    with tempfile.TemporaryDirectory() as temporary:
-        lib = Path(temporary, "lib")
-        lib.mkdir()
-        count = len(write_bundle(lib, board.mpy, optional))
-        tops = sorted(lib.iterdir())
-        ours = [path.stem for path in tops]
-        commands: list[str | Path] = [] if "lib" in board.files else ["mkdir", ":" + board.lib, "+"]
-        commands += ["exec", f"LIB, OURS = {board.lib!r}, {ours!r}{_REMOVE_OLD}", "+"]
-        commands += ["cp", "-r", *tops, f":{board.lib}/"]
-        for file, text in own.items():
-            Path(temporary, file).write_bytes(text.encode())
-            commands += ["+", "cp", Path(temporary, file), f":{board.lib[:-3]}{file}"]
-        mpremote(port, *commands)
-    say(f"Installed {count} modules in {board.lib}")
+    with _stopped(port) as repl, tempfile.TemporaryDirectory() as temporary:
+        board = _ask(repl)
+        model = _model_of(board, name)
+        own = _own_files(board, model, pins or {}, overwrite)
+        code = f"{board.architecture or 'no native code'}, .mpy {board.version}"
+        say(f"Found {board.machine} ({code}); installing for {model.name}")
+        kept = set(board.installed) & set(sources.OPTIONAL)
+        lib = Path(temporary)
+        modules = {
+            path.relative_to(lib).as_posix(): path.read_bytes()
+            for path in write_bundle(lib, board.mpy, kept.union(optional))
+        }
+        install(repl, board.lib, modules, own)
+    say(f"Installed {len(modules)} modules in {board.lib}, and restarted the board")
     for file in ("sd_pins.py", "main.py"):
         if file not in own:
             say(f"Kept the board's own {file}; --overwrite replaces it")
@@ -211,4 +173,5 @@ def bundle(name: str, out: Path, optional: Iterable[str]) -> int:
 
 
 def selftest(port: str) -> str:
-    return mpremote(port, "exec", "import lean_selftest as t, sd_pins as p; t.run(p.open_card())")
+    with _stopped(port) as repl:
+        return repl.run_deployed(_SELFTEST)
