@@ -12,8 +12,8 @@ import time
 import pytest
 
 from lean_ports.image import ImageDevice
-from lean_tools.bench import rig
 from lean_tools.deployment import bundle, catalogue, packages, sources
+from lean_tools.emulation import rig
 from lean_tools.emulation.pico import emulated_pico
 from support import judge, surgery
 from support.command import mpremote

@@ -7,7 +7,8 @@ import pytest
 from lean_mpy import LeanVfs
 from lean_ports.adapter import CountAdapter
 from lean_ports.sdspi import SDCard
-from lean_tools.sim import Faults, MemoryDevice, SimulatedCard, registers
+from lean_tools.sim import Faults, MemoryDevice, SimulatedCard
+from lean_tools.sim.card import registers
 from lean_tools.sim.circuitpython import BusioSPI, DigitalInOut
 from support import judge, workloads
 

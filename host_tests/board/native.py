@@ -22,7 +22,8 @@ from lean_mpy.platform import (
 )
 from lean_ports import crc_bytecode, crc_viper
 from lean_ports.sdspi import SDCard
-from lean_tools.sim import MemoryDevice, SimulatedCard, registers
+from lean_tools.sim import MemoryDevice, SimulatedCard
+from lean_tools.sim.card import registers
 from lean_tools.sim.faults import Noise
 from support.workloads import blob
 

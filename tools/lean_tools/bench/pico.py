@@ -9,9 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..deployment import bundle, catalogue
-from ..emulation import interpreter
+from ..emulation import interpreter, rig
 from ..problems import Problem
-from . import rig
 from .table import Table
 
 _SYSTEMS = ("LEAN", "FAT, stock driver", "FAT, our driver")

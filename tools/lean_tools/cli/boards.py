@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
+from ..demo import demo as run_demo
 from ..deployment import catalogue, sources
 from ..deployment import deploy as deployment
-from ..emulation.demo import demo as run_demo
 from ..problems import Problem
 from ..testing import ScriptError
 from .common import command, say

@@ -1,1 +1,1 @@
-"""Real MicroPython on the host: the unix port, and RP2040 firmware in an emulator."""
+"""Real MicroPython to run on: the unix port, and Pico firmware in two emulators."""

@@ -1,4 +1,4 @@
-"""Simulated cards for tests, on CPython and MicroPython. docs/simulator.md has examples."""
+"""Simulated hardware: `card`, and the `board` around it. Tests drive them through `testing`."""
 
 from .card import SimulatedCard
 from .faults import Faults, PowerCut, Timing

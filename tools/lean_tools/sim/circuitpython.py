@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .card import SimulatedCard
+from .card.card import SimulatedCard
 
 
 class BusioSPI:

@@ -1,6 +1,6 @@
 """A Pico in the emulator rp2040js, wired to a simulated card. It runs one program from power-on.
 
-That emulator is fast, but cannot write its flash, so mpremote needs emulation/pico.py instead.
+That emulator is fast, but cannot write its flash, so mpremote needs pico.py instead.
 """
 
 import importlib
@@ -14,9 +14,9 @@ from typing import IO
 from lean_ports.image import ImageDevice
 
 from ..deployment import sources
-from ..emulation.pico import find_firmware, flash_image
 from ..problems import Problem
 from ..sim import SimulatedCard
+from .pico import find_firmware, flash_image
 
 _LIBRARY = sources.CORE.parent / "build/node_modules/rp2040js"
 

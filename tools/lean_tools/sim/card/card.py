@@ -1,7 +1,7 @@
 """An SD card on a bus: its clock, its socket and its power. protocol.py is what it says."""
 
+from ..faults import Faults, Noise, PowerCut, Timing
 from .bus import SPI, ChipSelect
-from .faults import Faults, Noise, PowerCut, Timing
 from .flash import Flash
 from .protocol import Controller
 from .registers import make_cid, make_csd

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..problems import Problem
 from ..testing import SimulatedBoard
 
-_LOGGER = Path(__file__).parents[1] / "sim" / "demo_logger.py"
+_LOGGER = Path(__file__).with_name("logger.py")
 _ROWS = 200
 
 
