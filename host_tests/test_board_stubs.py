@@ -17,7 +17,7 @@ CLASSES = "ADC I2C PWM Pin RTC SDCard SPI Signal SoftI2C SoftSPI Timer UART WDT"
 
 # Not simulated, as docs/simulator.md says; or in the stubs for other ports' sake.
 LEFT_OUT = """
-    bitstream bootloader const dht_readinto mem_backup wake_pins ADC.block Timer.value
+    bitstream bootloader const mem_backup wake_pins ADC.block Timer.value
     I2C.start I2C.stop I2C.readinto I2C.write
     SoftI2C.start SoftI2C.stop SoftI2C.readinto SoftI2C.write
     Pin.mode Pin.pull Pin.drive RTC.alarm

@@ -37,8 +37,29 @@ def _data(value: object) -> str:
     raise ValueError(f"{value!r} is not a byte: give more than one as bytes, like b'\\x12\\x34'")
 
 
+def _celsius(value: object) -> float:
+    if not isinstance(value, int | float) or not -55 <= value <= 125:
+        raise ValueError(f"{value!r} is not a temperature from -55 to 125")
+    return value
+
+
+def _is_pair(value: object) -> bool:
+    return isinstance(value, tuple) and all(isinstance(part, int | float) for part in value)
+
+
+def _climate(value: Any) -> list[float]:
+    if not _is_pair(value) or len(value) != 2 or not 0 <= value[1] <= 100:
+        raise ValueError(f"{value!r} is not (degrees, humidity), like (21.5, 40)")
+    return [_celsius(value[0]), value[1]]
+
+
 def _table(name: str, table: Mapping[Any, object], convert: Callable[[Any], object]) -> object:
-    return {str(key): _supply(f"{name}[{key!r}]", given, convert) for key, given in table.items()}
+    return {_name(key): _supply(f"{name}[{key!r}]", given, convert) for key, given in table.items()}
+
+
+def _name(key: object) -> str:
+    """Several sensors on one pin are told apart by a second number."""
+    return " ".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
 def _device(address: object, registers: object) -> object:
@@ -57,10 +78,14 @@ def encode(
     pins: Mapping[int | str, object],
     i2c: Mapping[int, object],
     uart: Mapping[int, object],
+    ds18x20: Mapping[int | tuple[int, int], object],
+    dht: Mapping[int, object],
 ) -> dict[str, object]:
     return {
         "adc": _table("adc", adc, lambda value: _number(value, 0xFFFF)),
         "pins": _table("pins", pins, lambda value: _number(value, 1)),
         "i2c": {str(address): _device(address, device) for address, device in i2c.items()},
         "uart": _table("uart", uart, _data),
+        "ds18x20": _table("ds18x20", ds18x20, _celsius),
+        "dht": _table("dht", {pin: [v] if _is_pair(v) else v for pin, v in dht.items()}, _climate),
     }

@@ -1,8 +1,11 @@
 """`machine`: its classes, and the ways to sleep and to boot again."""
 
+import struct as _struct
+
 from .. import clock as _clock
 from .. import plan as _plan
 from .. import power as _power
+from .. import thermometers as _thermometers
 from ..hardware import card as _card
 from ..hardware import halt as _halt
 from ..supplies import next_change_us as _next_change_us
@@ -22,6 +25,7 @@ _CAUSES = {
     "deepsleep": DEEPSLEEP_RESET,
     "soft_reset": SOFT_RESET,
 }
+_DHT_BELOW_ZERO = 0x8000
 _frequency = 125_000_000
 
 
@@ -108,3 +112,11 @@ def time_pulse_us(pin: Pin, pulse_level: int, timeout_us: int = 1_000_000) -> in
             if end_us == start_us + timeout_us:
                 return failure
     return int(_card.now_us - start_us)
+
+
+def dht_readinto(pin: Pin, buf: bytearray) -> None:
+    """For a project's own copy of dht.py. It answers as a DHT22."""
+    celsius, humidity = _thermometers.climate(pin.line.name)
+    tenths = round(abs(celsius) * 10) + (_DHT_BELOW_ZERO if celsius < 0 else 0)
+    buf[:4] = _struct.pack(">HH", round(humidity * 10), tenths)
+    buf[4] = sum(buf[:4]) % 256
