@@ -353,3 +353,19 @@ def test_a_wrong_supply_is_named(play, lean_board, table, values, words):
     setattr(lean_board, table, values)
     with pytest.raises(ValueError, match=words):
         play("")
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["gc.collect()", "gc.mem_free()", "time.sleep_us(10)", "spi.write(b'ab')", "os.listdir('/')"],
+)
+def test_a_polling_loop_is_hurried_whatever_it_calls(lean_board, tmp_path, call):
+    main = f"""
+        import gc, os, time
+        spi, rung = machine.SPI(1), []
+        machine.Timer(period=600_000, callback=rung.append)
+        while not rung:
+            {call}
+        print(time.ticks_ms() // 1000)
+    """
+    assert lean_board.run(project(tmp_path, main, mount=False)).output == "600\n"

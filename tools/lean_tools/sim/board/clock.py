@@ -17,6 +17,8 @@ NEVER = float("inf")
 _QUEUE_DEPTH = 8  # As on a board, more callbacks than this are dropped.
 _POLLS_BEFORE_WAITING = 100
 _LONGEST_STEP_US = 20_000
+_BRIEF_US = 1000
+_BRIEF_ACTS_AT_TRUE_SPEED = 20_000
 _TURNS_IN_A_STEP = 997  # A prime, so that nested loops do not always give way at the same place.
 _LEAST_STEP_US = _TURNS_IN_A_STEP  # No board goes round a loop in much less than 1 us.
 _TURNS_FOR_EACH_US = 20_000  # After this many, a turn costs 1 us more.
@@ -82,6 +84,7 @@ class Thread:
         self.clock_reads = 0  # Since it last slept, was interrupted, or used an SPI bus.
         self.polls = 0  # Of anything else, since it last read the clock too.
         self.turns = 0  # Of `while` loops, since it last slept, polled, or used an SPI bus.
+        self.brief_acts = 0  # Since it last used the card, or slept for longer.
         self.turn = _thread.allocate_lock()
         self.turn.acquire()
 
@@ -93,6 +96,7 @@ class _Processor:
         self.callbacks: list[tuple[Callable[[Any], object], object]] = []
         self.masked = False  # Interrupts are disabled, or a callback is running.
         self.alarms_rung = 0
+        self.card_uses = 0
         self.pauses = 0  # Sleeps and polls, of any thread.
         self.on_rest: Callable[[], None] = lambda: None  # Every thread has been waiting.
 
@@ -176,10 +180,19 @@ def wait(us: float, done: "Callable[[], object] | None" = None) -> None:
 
 
 def sleep(us: float, done: "Callable[[], object] | None" = None) -> None:
+    cpu.pauses += 1
+    wait(max(us, 1) + act(us < _BRIEF_US), done)
+
+
+def act(is_brief: bool) -> int:
+    """The program sleeps or uses an SPI bus. Returns how much longer that is to take.
+
+    It is timed truly, until so many brief acts have come in a row that it must be waiting.
+    """
     me = cpu.running
     me.clock_reads = me.polls = me.turns = 0
-    cpu.pauses += 1
-    wait(max(us, 1), done)
+    me.brief_acts = me.brief_acts + 1 if is_brief else 0
+    return min(max(me.brief_acts - _BRIEF_ACTS_AT_TRUE_SPEED, 0) // 8, _LONGEST_STEP_US)
 
 
 def _look(times: int, tick_us: int) -> None:

@@ -50,10 +50,12 @@ def _find_card(bus: _Bus, sent: bytes) -> None:
 
 
 def _transfer(bus: _Bus, sent: bytes, received: "Any") -> None:
-    me = _cpu.running
-    me.clock_reads = me.polls = me.turns = 0
     if bus is not _socket.bus or not card.selected:
         _find_card(bus, sent)
+    is_for_the_card = bus is _socket.bus and card.selected
+    _cpu.card_uses += is_for_the_card
+    if longer_us := clock.act(not is_for_the_card):
+        clock.wait(longer_us)
     if _socket.bus is bus or not _socket.bus:
         card.baudrate, card.mode = bus.baudrate, 2 * bus.polarity + bus.phase
         if received is None:
