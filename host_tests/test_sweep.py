@@ -312,14 +312,34 @@ def test_the_command_says_how_many_rows_are_at_risk(tmp_path):
     assert "more than --max-lost" in leanfs("simulate", folder, "--max-lost", "8", status=1)
 
 
-@pytest.mark.parametrize(("ending", "tried"), [("\\n", True), (";", False)])
-def test_a_sweep_says_whether_any_row_was_at_stake(ending, tried, lean_board, tmp_path):
-    (tmp_path / "main.py").write_text(f"""
-import os
-from lean_mpy import LeanVfs
-from lean_ports import rp2
-os.mount(LeanVfs(rp2.sdcard()), "/sd")
-with open("/sd/log", "a") as log:
-    log.write("1{ending}")
-""")
-    assert bool(lean_board.sweep(tmp_path / "main.py", seconds=2).rows_tried) == tried
+def test_records_with_no_newline_are_counted_in_bytes(tmp_path):
+    folder = project(
+        tmp_path, "log = open('/sd/log', 'a')\nwhile 1: log.write('12;'); time.sleep(7)"
+    )
+    said = leanfs("simulate", folder, "--max-lost-bytes", "27")
+    assert "27 bytes, from /log" in said and "No cut lost" not in said
+    assert "more than" in leanfs("simulate", folder, "--max-lost-bytes", "26", status=1)
+    assert "use --max-lost-bytes" in leanfs("simulate", folder, "--max-lost", "5", status=1)
+
+
+def test_a_sweep_that_logged_nothing_says_so(lean_board, tmp_path):
+    folder = project(tmp_path, "os.mkdir('/sd/%d' % len(os.listdir('/sd')))")
+    with pytest.warns(UserWarning, match="wrote nothing to any file"):
+        assert lean_board.sweep(folder).bytes_tried == 0
+    said = leanfs("simulate", folder, "--max-lost", "0", status=1)
+    assert said.startswith("Nothing was tried") and "passed" not in said
+
+
+@pytest.mark.parametrize(
+    ("mode", "ending", "advice", "misfit"),
+    [("w", "log.flush()", 'with "a"', "flush more"), ("a", "pass", "flush more", 'with "a"')],
+)
+def test_the_advice_fits_the_cause_of_the_loss(tmp_path, mode, ending, advice, misfit):
+    main = f"log = open('/sd/log', '{mode}')\nwhile 1: log.write('1\\n'); {ending}; time.sleep(25)"
+    said = leanfs("simulate", project(tmp_path, main))
+    assert advice in said and misfit not in said
+
+
+def test_a_log_in_the_flash_is_pointed_out(lean_board, tmp_path):
+    with pytest.raises(ScriptError, match="only to the board's flash: a log must lie under /sd"):
+        lean_board.sweep(project(tmp_path, "with open('log', 'a') as log: log.write('1')"))

@@ -34,13 +34,24 @@ def wrote_to_card(history: History) -> bool:
     )
 
 
+def why_silent(history: History) -> str:
+    """For a run that wrote nothing to the card."""
+    mounts = [note.fields[0] for note in history.notes if note.kind == "mounted"]
+    if any(note.kind == "stored" for note in history.notes):
+        where = f"under {mounts[0]}" if mounts else "on the card, which it did not mount"
+        return f"It wrote only to the board's flash: a log must lie {where}."
+    wait = "Give it more seconds, or" if history.cut else "It came to its end: give it"
+    state = "" if mounts else "It did not mount the card. "
+    return f"{state}{wait} the sensor values or the button press that it waits for."
+
+
 def _kept_writing(recording: History) -> list[str]:
     """The files of the later half of the writing: of those, the ones that grow, if any do."""
     writes = [note.fields for note in recording.notes if note.kind == "wrote"]
     if not writes:
         return []
     middle_us = (writes[0][1] + writes[-1][1]) / 2
-    late = Counter(normal(path) for path, at_us in writes if at_us >= middle_us)
+    late = Counter(normal(path) for path, at_us, *_ in writes if at_us >= middle_us)
     emptied = Counter(_paths(recording, "emptied"))
     growing = [path for path, times in late.items() if times > 1 and emptied[path] < 2]
     return growing or list(late)
@@ -60,7 +71,7 @@ class Logs:
         return any(_may_follow(log, path) for log in self._paths)
 
     def resumed(self, boot: History) -> bool:
-        if not self._paths:  # Its writes do not go through LEAN's files.
+        if not self._paths:  # Its writes do not go through files.
             return wrote_to_card(boot)
         return any(map(self._includes, set(_paths(boot, "wrote"))))
 

@@ -35,3 +35,7 @@ class Sweep:
     worst_file: str | None  # ...which file that was...
     worst_cut: int | None  # ...and the first cut to do so.
     rows_tried: int = field(default=0, compare=False)  # The most that were at stake at one cut.
+    bytes_tried: int = field(default=0, compare=False)
+    bytes_lost: int = field(default=0, compare=False)  # As for rows, and from which file.
+    bytes_lost_from: str | None = field(default=None, compare=False)
+    erased: bool = field(default=False, compare=False)  # A boot wiped a log that the cut had left.
