@@ -130,11 +130,11 @@ def test_a_loop_that_never_sleeps_is_cut_too(lean_board, tmp_path):
 
 
 def test_a_missing_module_can_be_supplied(lean_board, tmp_path):
-    folder = project(tmp_path, "import dht; print(dht.X)", mount=False)
-    with pytest.raises(ScriptError, match=r'board.modules\["dht"\]') as failure:
+    folder = project(tmp_path, "import bme680; print(bme680.X)", mount=False)
+    with pytest.raises(ScriptError, match=r'board.modules\["bme680"\]') as failure:
         lean_board.run(folder)
     assert "lean_tools" not in str(failure.value)
-    lean_board.modules["dht"] = "X = 22"
+    lean_board.modules["bme680"] = "X = 22"
     assert lean_board.run(folder).output == "22\n"
 
 
@@ -142,8 +142,9 @@ def test_a_missing_module_can_be_supplied(lean_board, tmp_path):
     ("main", "words"),
     [
         ("import machine; machine.I2S", "I2S belongs to the firmware"),
-        ("import os, machine; os.mount(machine.SDCard(), '/sd')", r"os.mount\(LeanVfs\(sd\)"),
-        ("open('/sd/log', 'a')", "Is the card mounted"),
+        ("import os, lean_mpy; os.mount(machine.SDCard(), '/sd')", r"os.mount\(LeanVfs\(sd\)"),
+        ("open('/sd/log', 'a')", "Is the card mounted by then.$"),
+        (MOUNT + "open('/sd/logs/a', 'a')", "The card is at /sd, and starts empty"),
         ("import sys; sys.exit(3)", "SystemExit: 3"),
         ("def broken(:", r'"main.py", line 1\nSyntaxError'),
         (

@@ -5,6 +5,7 @@ import shlex
 import sys
 import tempfile
 import traceback
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,8 +13,9 @@ import click
 
 from ..problems import Problem
 from ..terminal import note, on_terminal, progress_bar
-from ..testing import CutFailure, ScriptError, SimulatedBoard, Sweep
+from ..testing import CutFailure, ScriptError, SimulatedBoard, Sweep, card
 from ..testing.images import Snapshot
+from ..testing.tally import NOTHING_TRIED
 from .common import Size, command, say
 
 Hook = Callable[[SimulatedBoard], object]
@@ -52,7 +54,8 @@ def _sweep(
     cut: int | None,
     timeout: float,
 ) -> Sweep:
-    with progress_bar("Cutting the power") as draw:
+    with progress_bar("Cutting the power") as draw, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", NOTHING_TRIED)  # The summary says it.
 
         def progress(done: int, total: int) -> None:
             draw(done, total)
@@ -62,18 +65,38 @@ def _sweep(
         return board.sweep(folder, seconds, check, only=cut, progress=progress, timeout=timeout)
 
 
-def _summarise(result: Sweep) -> None:
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _summarise(result: Sweep, is_whole: bool, is_fat: bool) -> None:
+    if is_whole and not result.bytes_tried:
+        say(f"Nothing was tried. {NOTHING_TRIED}")
+        say("Give it more --seconds, or the sensor values that it waits for.")
+        return
     say("The cut passed." if result.cuts == 1 else f"All {result.cuts} cuts passed.")
-    if not result.rows_tried:
-        say("But the program had written no row, which ends with a newline, so none was counted.")
-        return
-    if not result.rows_lost:
+    lost = _count(result.bytes_lost, "byte")
+    if result.rows_lost:
+        rows = _count(result.rows_lost, "row")
+        say(f"A cut can lose {rows} of {result.worst_file} (cut {result.worst_cut} does).")
+    if result.bytes_lost:
+        say(f"The most that one takes from a file is {lost}, from {result.bytes_lost_from}.")
+    elif result.bytes_tried:
         say("No cut lost a row that the program had written.")
-        return
-    rows = f"{result.rows_lost} row{'s' * (result.rows_lost > 1)}"
-    say(f"A cut can lose {rows} of {result.worst_file} (cut {result.worst_cut} does).")
-    if result.rows_lost > 1:
-        say('To lose fewer, flush more often, and open the log with "a" rather than "w".')
+    if result.bytes_tried and not result.rows_tried:
+        say("Nothing that it wrote ends with a newline, so only bytes were counted.")
+    if result.erased:
+        say('The next boot wipes that file: open it with "a" rather than "w", or use a new name.')
+    elif result.rows_lost > 1 and not is_fat:
+        say("To lose less, flush more often.")
+
+
+def _again(*options: str) -> str:
+    return shlex.join(["leanfs", *sys.argv[1:], *options])
+
+
+def _offer_lean() -> None:
+    say(f"To try this FAT program on LEAN, unchanged: {_again('--on-lean')}")
 
 
 @command("simulate my_logger --seconds 120 --check test_logger.py", image=False)
@@ -92,6 +115,8 @@ def _summarise(result: Sweep) -> None:
     help="A Python file with check(board), to judge each cut, or prepare(board), to add sensors.",
 )
 @click.option("--max-lost", type=click.IntRange(0), help="Fail if a cut loses more rows than this.")
+@click.option("--max-lost-bytes", type=click.IntRange(0), help="The same, in bytes.")
+@click.option("--on-lean", is_flag=True, help="Give LEAN to a program that mounts FAT.")
 @click.option("--cut", type=click.IntRange(1), help="Replay only this cut.")
 @click.option(
     "--save",
@@ -111,6 +136,8 @@ def simulate(
     seconds: float,
     checks: Path | None,
     max_lost: int | None,
+    max_lost_bytes: int | None,
+    on_lean: bool,
     cut: int | None,
     save: Path | None,
     size: int,
@@ -126,6 +153,7 @@ def simulate(
         raise Problem(f"{save} exists: give --save a new name")
     with tempfile.TemporaryDirectory() as scratch:
         board = SimulatedBoard(Path(scratch, "card.img"), size)
+        board.on_lean = on_lean
         check = _load_checks(checks, board) if checks else None
         try:
             result = _sweep(board, folder, seconds, check, cut, timeout)
@@ -137,14 +165,24 @@ def simulate(
         except CutFailure as failure:
             _say_lines(failure.report)
             if not cut:
-                again = ["leanfs", *sys.argv[1:], "--cut", str(failure.cut), "--save", "cut.img"]
-                say(f"To replay it and keep the card: {shlex.join(again)}")
+                again = _again("--cut", str(failure.cut), "--save", "cut.img")
+                say(f"To replay it and keep the card: {again}")
+                if card.is_fat(board.image):
+                    _offer_lean()
             raise Problem(f"cut {failure.cut} failed") from None
         finally:
             if save and board.runs:
                 Snapshot.of(board.image).save(save)
-    _summarise(result)
-    if max_lost is not None and not result.rows_tried and not cut:
-        raise Problem("--max-lost had no row to count: check the sensors, or give more --seconds")
-    if max_lost is not None and result.rows_lost > max_lost:
-        raise Problem(f"that is more than --max-lost {max_lost}")
+        is_fat = card.is_fat(board.image)
+    _summarise(result, not cut, is_fat)
+    if is_fat and not cut:
+        _offer_lean()
+    for option, limit, tried, lost in (
+        ("--max-lost", max_lost, result.rows_tried, result.rows_lost),
+        ("--max-lost-bytes", max_lost_bytes, result.bytes_tried, result.bytes_lost),
+    ):
+        if limit is not None and not tried and not cut:
+            instead = "use --max-lost-bytes" if result.bytes_tried else "see above"
+            raise Problem(f"{option} had nothing to count: {instead}")
+        if limit is not None and lost > limit:
+            raise Problem(f"that is more than {option} {limit}")

@@ -3,21 +3,23 @@
 import copy
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from lean_mpy import LeanVfs
-from lean_mpy.fsck import Finding, check
+from lean_mpy.fsck import Finding
 from lean_ports.image import ImageDevice
 
-from . import boots, card, flash, program, sensors
+from . import boots, card, flash, program, sensors, tally
 from .images import Snapshot
-from .outcomes import Run, Sweep
+from .outcomes import CutFailure, Run, Sweep
 from .sweep import Check, Sweeper, Trial, judge
 
+_Result = TypeVar("_Result")
 _BOOTS_WITH_NO_CUT = 25
 _SWEEP_CLOCK = 1_767_268_800  # Noon on 2026-01-01: a cut must be the same when it is replayed.
 
@@ -35,6 +37,7 @@ class SimulatedBoard:
     ) -> None:
         """Makes the image, formatted unless `blank`, if it does not exist.
 
+        The format is LEAN, or FAT if that is what the first program mounts.
         `cs` fixes the card's chip select to that pin. Otherwise it is the one the program uses.
         """
         self.image = Path(image).resolve()
@@ -45,10 +48,14 @@ class SimulatedBoard:
         self.pins: dict[int | str, object] = {}
         self.i2c: dict[int, object] = {}
         self.uart: dict[int, object] = {}
+        self.ds18x20: dict[int | tuple[int, int], object] = {}
+        self.dht: dict[int, object] = {}
         self.modules: dict[str, str] = {}
+        self.on_lean = False  # If set, a program that mounts FAT gets LEAN.
         self.runs: list[Run] = []
         self._flash = flash.Flash(self.image.with_name(self.image.name + ".flash"))
         self._mount_points = {"/sd"}
+        self._is_new = not self.image.exists() and not blank
         if not self.image.exists():
             self._flash.image.unlink(missing_ok=True)  # An earlier board's.
             with ImageDevice(self.image, size) as device:
@@ -80,8 +87,12 @@ class SimulatedBoard:
         loaded = program.load(script)
         if loaded.code is None:
             self._upload(loaded.path, self._flash, as_code=True)
-        bench = self._bench(faults, self._flash if loaded.code is None else None, time.time())
-        history = boots.run(loaded, bench, boots.Ending(*cuts, max_boots, timeout))
+        chip = self._flash if loaded.code is None else None
+        history = self._on_its_own_format(
+            loaded,
+            self._bench(faults, chip, time.time()),
+            lambda bench: boots.run(loaded, bench, boots.Ending(*cuts, max_boots, timeout)),
+        )
         self._remember(history)
         self.runs.append(history.as_run())
         return self.runs[-1]
@@ -112,37 +123,59 @@ class SimulatedBoard:
         if only is not None and not 1 <= only <= sweeper.count:
             raise ValueError(f"there is no cut {only}: this sweep has 1 to {sweeper.count}")
         result = Sweep(sweeper.count if only is None else 1, 0, None, None)
+        counts_failures = only is None and card.is_fat(self.image)  # There, they are no surprise.
+        failures: list[CutFailure] = []
         with closing(sweeper.trials(only)) as trials:
             for done, trial in enumerate(trials, 1):
                 twin = self._after(trial)
                 if only is not None:
                     self._take_over(twin, with_flash=loaded.code is None)
-                for path, count in judge(trial, twin, check).items():
-                    if count > result.rows_lost:
-                        result = replace(
-                            result, rows_lost=count, worst_file=path, worst_cut=trial.cut.number
-                        )
-                written = sum(map(len, trial.cut.ledger.ends.values()))
-                result = replace(result, rows_tried=max(result.rows_tried, written))
+                try:
+                    result = tally.add(result, trial.cut, judge(trial, twin, check))
+                except CutFailure as failure:
+                    if not counts_failures:
+                        raise
+                    failures.append(failure)
                 if progress:
                     progress(done, result.cuts)
+        if failures:
+            total = f"On FAT, {len(failures)} of {result.cuts} cuts fail. That was the first."
+            raise CutFailure(failures[0].cut, f"{failures[0].report}\n{total}")
+        if not result.bytes_tried and only is None:
+            warnings.warn(tally.NOTHING_TRIED, stacklevel=2)
         return result
 
     def read(self, path: str) -> bytes:
         """A file as the next boot would find it: "/sd/log.csv", or just "/log.csv"."""
-        with card.opened(self.image) as fs:
-            return card.read(fs, card.find(fs, path, self._mount_points))
+        with card.opened(self.image) as files:
+            return files.read(card.find(files, path, self._mount_points))
 
     def listdir(self, path: str = "/") -> list[str]:
-        with card.opened(self.image) as fs:
-            return card.names(fs, card.find(fs, path, self._mount_points))
+        with card.opened(self.image) as files:
+            return files.names(card.find(files, path, self._mount_points))
 
     def read_flash(self, path: str) -> bytes:
         return self._flash.read(path)
 
     def check(self) -> list[Finding]:
-        with ImageDevice(self.image, readonly=True) as device:
-            return check(device)
+        with card.opened(self.image) as files:
+            return files.findings()
+
+    def _on_its_own_format(
+        self, loaded: program.Program, bench: boots.Bench, start: Callable[[boots.Bench], _Result]
+    ) -> _Result:
+        """If a program turns out to mount FAT, it starts afresh with that on the card."""
+        if not self._is_new or self.on_lean or loaded.names_lean or self.listdir():
+            return start(bench)
+        flash_before = bench.flash and Snapshot.of(bench.flash)
+        try:
+            return start(replace(bench, may_become_fat=True))
+        except boots.WantsFat:
+            self._is_new = False
+            card.make_fat(self.image)
+            if bench.flash and flash_before:
+                flash_before.save(bench.flash)
+            return start(bench)
 
     def _upload(self, folder: Path, target: flash.Flash, *, as_code: bool) -> None:
         contents = flash.gather(folder, (self.image, self._flash.image), as_code=as_code)
@@ -155,9 +188,11 @@ class SimulatedBoard:
             self.cs,
             now if self.clock is None else self.clock,
             self.keep_clock,
-            sensors.encode(self.adc, self.pins, self.i2c, self.uart),
+            sensors.encode(self.adc, self.pins, self.i2c, self.uart, self.ds18x20, self.dht),
             self.modules,
             faults,
+            may_become_fat=False,
+            on_lean=self.on_lean,
         )
 
     def _record(
@@ -170,7 +205,11 @@ class SimulatedBoard:
             else:  # A script's relative paths must go back in time with each cut too.
                 chip = flash.Flash(Path(scratch, "flash.img"))
                 self._upload(self.image.parent, chip, as_code=False)
-            return Sweeper(loaded, self._bench(faults, chip, _SWEEP_CLOCK), seconds, timeout)
+            return self._on_its_own_format(
+                loaded,
+                self._bench(faults, chip, _SWEEP_CLOCK),
+                lambda bench: Sweeper(loaded, bench, seconds, timeout),
+            )
 
     def _after(self, trial: Trial) -> "SimulatedBoard":
         twin = copy.deepcopy(self)

@@ -12,21 +12,17 @@ from typing import Any
 
 from ..deployment import sources
 from ..emulation import interpreter
-from ..sim import Faults, Timing
+from ..sim import Faults, Timing, board
 from ..sim.board import NOTE_MARK
-from . import advice, source
+from . import advice, card, source
 from .outcomes import Run, ScriptError
 from .program import Program
 
 _NOTE = re.compile(re.escape(NOTE_MARK) + r"(.*)\n")
 _START = "__import__('lean_tools.sim.board.boot', None, None, ['boot']).boot()"
+_FROZEN = Path(board.__file__).with_name("frozen")  # Stand-ins, after the project's own modules.
 _PICO_CLOCK_START = 1_609_459_200  # 2021-01-01.
 _SHOWN = 2000  # Characters of output in an error.
-_ENDLESS = "If it is meant to run for ever, end the run with cut_after_seconds."
-_TOO_SLOW = (
-    "If it writes without pausing, ask for fewer simulated seconds, or a longer timeout. "
-    "Simulated time stands still in a `for` loop that only computes."
-)
 
 
 @dataclass(frozen=True)
@@ -41,6 +37,12 @@ class Bench:
     sensors: dict[str, object]
     modules: dict[str, str]
     settings: dict[str, Any]
+    may_become_fat: bool
+    on_lean: bool
+
+
+class WantsFat(Exception):
+    """The program mounts FAT, and the card is still new."""
 
 
 @dataclass(frozen=True)
@@ -120,9 +122,11 @@ def _make_plan(program: Program, bench: Bench, ending: Ending, scratch: Path) ->
         "image": str(bench.image),
         "settings": bench.settings,
         "cs": bench.cs,
+        "may_become_fat": bench.may_become_fat,
+        "on_lean": bench.on_lean,
         "script": script,
         "flash": bench.flash and str(bench.flash),
-        "library": [*interpreter.search_path(program.library), str(defaults)],
+        "library": [*interpreter.search_path(program.library), str(defaults), str(_FROZEN)],
         "stand_ins": str(stand_ins),
         "cue": ending.cue,
         "deadline_us": _microseconds(ending.seconds),
@@ -179,7 +183,12 @@ def run(program: Program, bench: Bench, ending: Ending, *, recording: bool = Fal
                 left = give_up_at - time.monotonic()
                 reason, message, carried = _boot(plan_file, bench.image.parent, history, left)
             except subprocess.TimeoutExpired:
-                hint = _ENDLESS if ending.seconds is None else _TOO_SLOW
+                is_writing = bool(history.notes) and history.notes[-1].kind in (
+                    "stored",
+                    "wrote",
+                    "rows",
+                )
+                hint = advice.for_timeout(ending.seconds is not None, is_writing or not recording)
                 if history.resets:
                     hint += f" It booted {len(history.resets)} more times ({history.resets[-1]})."
                 raise ScriptError(
@@ -187,8 +196,14 @@ def run(program: Program, bench: Bench, ending: Ending, *, recording: bool = Fal
                 ) from None
             history.clock = carried["clock_us"] / 1e6
             history.seconds = carried["elapsed_us"] / 1e6
+            if reason == "fat":
+                raise WantsFat
             if reason == "error":
-                raise ScriptError(history.output + history.errors + advice.explain(message))
+                mounts = [note.fields[0] for note in history.notes if note.kind == "mounted"]
+                setting = advice.Setting(program.code is not None, mounts, card.is_fat(bench.image))
+                raise ScriptError(
+                    history.output + history.errors + advice.explain(message, setting)
+                )
             if reason in ("cut", "end"):
                 history.cut = reason == "cut"
                 return history

@@ -1,6 +1,7 @@
 """A user's program: a project's folder, or a single script."""
 
 import errno
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,12 @@ from .outcomes import ScriptError
 class Program:
     path: Path
     code: bytes | None  # A script's. A project's is in the flash.
+
+    @property
+    def names_lean(self) -> bool:
+        """Such a program may try FAT first, and expects that to fail."""
+        files = [self.path] if self.code is not None else self.path.glob("*.py")
+        return any(re.search(rb"lean_mpy|lean_logger", path.read_bytes()) for path in files)
 
     @property
     def library(self) -> list[Path]:

@@ -60,10 +60,11 @@ class Sweeper:
             self._recording = recording = boots.run(program, copy, ending, recording=True)
         if not logs.wrote_to_card(recording):
             raise ScriptError(
-                f"{program.path} wrote nothing to the card in {recording.seconds:.0f} s. Check "
-                "that it mounts the card and finds its sensors, or give it more seconds."
+                f"{program.path} wrote nothing to the card in {recording.seconds:.0f} s. "
+                + logs.why_silent(recording)
                 + _tail("It printed", recording.output + recording.errors)
             )
+        self._bench = replace(bench, may_become_fat=False)
         self._next_boot = cuts.next_boot(recording, seconds, timeout)
         self._logs = logs.Logs(recording)
         self.count = cuts.count(recording)
@@ -78,7 +79,7 @@ class Sweeper:
         bench = replace(self._set_up(folder, cut.card, cut.flash), clock=cut.clock)
         at_cut = {}
         try:
-            at_cut = rows.contents(bench.image, cut.ledger.ends)
+            at_cut = rows.contents(bench.image, cut.ledger.files)
             history = boots.run(self._program, bench, self._next_boot, recording=True)
             silence = self._silence(cut, history, folder)
         except ScriptError as fault:
@@ -122,7 +123,9 @@ def _verdict(trial: Trial, board: "SimulatedBoard", check: Check | None) -> None
     if trial.error:
         raise AssertionError(trial.error)
     if findings := board.check():
-        raise AssertionError("\n  ".join(("The card is damaged:", *map(str, findings))))
+        shown = [f"{f.path}: {f.message}" if not f.block and f.path else str(f) for f in findings]
+        shown[_LINES_SHOWN:] = ["..."] * (len(shown) > _LINES_SHOWN)
+        raise AssertionError("\n  ".join(("The card is damaged:", *shown)))
     if check and check(board) is False:
         raise AssertionError("The check returned False.")
 
@@ -136,10 +139,10 @@ def _describe(fault: BaseException) -> str:
     return f"The check failed at {frame.filename}:{frame.lineno}: {frame.line}\n{words}"
 
 
-def judge(trial: Trial, board: "SimulatedBoard", check: Check | None) -> dict[str, int]:
-    """Returns the rows lost from each file. `board` is as the trial left it."""
+def judge(trial: Trial, board: "SimulatedBoard", check: Check | None) -> list[rows.Loss]:
+    """Returns what each file lost. `board` is as the trial left it."""
     __tracebackhide__ = True  # pytest then shows the report, and not how it was made.
-    after_boot = {} if trial.error else rows.contents(board.image, trial.cut.ledger.ends)
+    after_boot = {} if trial.error else rows.contents(board.image, trial.cut.ledger.files)
     try:
         _verdict(trial, board, check)
     except (KeyboardInterrupt, SystemExit):

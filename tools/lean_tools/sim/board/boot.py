@@ -5,12 +5,14 @@ import os
 import random
 
 from . import clock, files, plan, power, recorder
-from .firmware import install
+from .firmware import install, replace_fat
 from .hardware import crash, halt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_ALREADY_IMPORTED = ("machine", "gc")  # The firmware's own _boot.py leaves these for main.py.
 
 
 def _execute(name: str, path: str, names: "dict[str, Any]") -> None:
@@ -43,7 +45,11 @@ def boot() -> None:
         files.mount()
         if plan.recording:
             recorder.start()
+        if plan.on_lean:
+            replace_fat(__import__("lean_mpy").LeanVfs)
         power.connect()
+        for name in _ALREADY_IMPORTED:
+            setattr(main, name, __import__(name))
         _run_program(main.__dict__)
         if power.will_fail:  # A board goes on serving its timers, interrupts and threads.
             clock.wait(clock.NEVER, _is_idle)

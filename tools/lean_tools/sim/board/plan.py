@@ -15,6 +15,8 @@ with open(sys.argv.pop()) as _file:
 image: str = _plan["image"]
 settings: "dict[str, Any]" = _plan["settings"]  # Of Faults and Timing.
 cs: "int | None" = _plan["cs"]
+may_become_fat: bool = _plan["may_become_fat"]  # The card is new, so the program chooses.
+on_lean: bool = _plan["on_lean"]
 
 script: "list[str] | None" = _plan["script"]  # Its name, and the file that holds its code.
 flash: "str | None" = _plan["flash"]
@@ -32,6 +34,8 @@ adc: "dict[str, Any]" = _plan["adc"]
 pins: "dict[str, Any]" = _plan["pins"]
 i2c: "dict[str, Any]" = _plan["i2c"]
 uart: "dict[str, Any]" = _plan["uart"]
+ds18x20: "dict[str, Any]" = _plan["ds18x20"]
+dht: "dict[str, Any]" = _plan["dht"]
 
 # What outlasts a reset: it goes back with the last note, and into the next boot's plan.
 carried: "dict[str, Any]" = _plan["carried"]

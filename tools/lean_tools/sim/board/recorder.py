@@ -2,7 +2,7 @@
 
 import io
 
-from . import clock, plan, power
+from . import clock, firmware, plan, power
 from .hardware import card, elapsed_us, halt, image
 from .supplies import as_bytes
 
@@ -69,7 +69,7 @@ class _Rows:
 
     def wrote(self, data: bytes, end: int) -> None:
         _carried["has_logged"] = True
-        plan.note("wrote", self.path, elapsed_us())
+        plan.note("wrote", self.path, elapsed_us(), end - len(data), data.hex())
         if ends := self._ends(data, end - len(data)):
             plan.note("rows", self.path, ends)
 
@@ -105,36 +105,42 @@ class _File(io.IOBase):
         self._file.__exit__(kind, fault, traceback)
 
 
-def _watch_files() -> None:
-    import lean_mpy
+def _whole(fs: "Any", path: str) -> str:
+    return path if path.startswith("/") else fs.getcwd().rstrip("/") + "/" + path
 
-    def whole(fs: "Any", path: str) -> str:
-        return path if path.startswith("/") else fs.getcwd().rstrip("/") + "/" + path
 
-    class LeanVfs(lean_mpy.LeanVfs):
+def _watched(kind: "Any") -> "Any":
+    class Watched(kind):
         def open(self, path: "Any", mode: str = "r", *more: "Any", **options: "Any") -> "Any":
             file = super().open(path, mode, *more, **options)
             if not isinstance(path, str):
                 return file
             if "w" in mode:
-                plan.note("emptied", whole(self, path))
+                plan.note("emptied", _whole(self, path))
             elif "r" in mode or "+" in mode:
-                plan.note("read", whole(self, path))
+                plan.note("read", _whole(self, path))
             if "r" in mode and "+" not in mode:
                 return file
-            return _File(file, whole(self, path), "b" in mode)
+            return _File(file, _whole(self, path), "b" in mode)
 
         def remove(self, path: "Any") -> None:
             if isinstance(path, str):
-                plan.note("removed", whole(self, path))
+                plan.note("removed", _whole(self, path))
             super().remove(path)
 
         def rename(self, old: "Any", new: "Any") -> None:
             if isinstance(old, str) and isinstance(new, str):
-                plan.note("renamed", whole(self, old), whole(self, new))
+                plan.note("renamed", _whole(self, old), _whole(self, new))
             super().rename(old, new)
 
-    lean_mpy.LeanVfs = LeanVfs
+    return Watched
+
+
+def _watch_files() -> None:
+    import lean_mpy
+
+    lean_mpy.LeanVfs = _watched(lean_mpy.LeanVfs)
+    firmware.replace_fat(_watched(firmware.vfs.VfsFat))
 
 
 def _watch_rings() -> None:

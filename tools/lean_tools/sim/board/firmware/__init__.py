@@ -29,3 +29,7 @@ def install() -> None:
         modules["select"] = modules["uselect"] = select
     if plan.flash:
         modules["socket"] = modules["usocket"] = socket
+
+
+def replace_fat(kind: "Any") -> None:
+    os.VfsFat = vfs.VfsFat = kind

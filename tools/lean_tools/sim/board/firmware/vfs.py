@@ -5,6 +5,8 @@ from vfs import *  # noqa: F403  # type: ignore
 
 from ..plan import note as _note
 from ..plan import script as _script
+from .fat import VfsFat  # type: ignore
+from .fat import has_littlefs as _has_littlefs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +17,10 @@ if not _script:  # It would reach the host's files.
 
 
 def mount(*what_and_where: "Any", **options: "Any") -> "Any":
-    result = _real.mount(*what_and_where, **options)
-    if what_and_where:
-        _note("mounted", what_and_where[1])
-    return result
+    if not what_and_where:
+        return _real.mount(**options)
+    fs, where = what_and_where
+    if not hasattr(fs, "mount") and not _has_littlefs(fs):
+        fs = VfsFat(fs)
+    _real.mount(fs, where, **options)
+    _note("mounted", where)
