@@ -52,3 +52,20 @@ def test_33_full_chunks_leave_any_sum_as_it_was(chunk_size):
         assert checksum(b"\xff" * chunk_size * 33, total) == total
     for total in random.Random(1).sample(range(1 << 32), 50):
         assert checksum(b"\xff" * chunk_size, total) == total
+
+
+def test_a_full_sector_that_reads_as_zeros_is_not_believed_of_a_foreign_card():
+    """The bitmap's checksum is the same either way."""
+    device = MemoryDevice(8 << 20)
+    LeanVfs.mkfs(device)
+    fs = judge.mounted(device)
+    fs.open("/kept", "wb").write(b"K" * (5 << 20))
+    allocator = fs._guard.volume.allocator
+    fs.umount()
+    superblock = bytearray(device.sectors[1])
+    superblock[32:36] = b"else"  # Another program gives it a label.
+    superblock[:4] = checksum(superblock[4:]).to_bytes(4, "little")
+    device.sectors[1] = device.sectors[allocator.backup] = bytes(superblock)
+    assert device.sectors.pop(allocator.sector(4096)) == b"\xff" * 512
+    with pytest.raises(OSError, match="damaged bitmap"):
+        judge.mounted(device).open("/new", "wb")

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _READ_AHEAD = const(16)
 
+_UNSEEN_BLOCKS = const(1024)  # The checksum cannot tell this many ones from as many zeros.
+
 
 def _used(content: "Bytes", bits: int) -> int:
     used = bit = 0
@@ -132,15 +134,16 @@ def _checksum(allocator: "Allocator") -> int:
 def recount(allocator: "Allocator", stated: int, stated_sum: int) -> None:
     """For a volume that another program wrote last. `stated` is its free count, if it gave one.
 
-    Some programs count wrong. More free blocks are believed only if the bitmap's checksum holds.
+    Some programs count wrong. A few more free blocks are believed if the bitmap's checksum holds.
     """
     summary = allocator.summary
     free = count_free(summary)
     if free != stated:
         summary.cache.distrust()
         free = count_free(summary, True)
-    if 0 <= stated < free and _checksum(allocator) != stated_sum:
-        raise allocator.blocks.damage("bitmap", allocator.bitmap)
+    if 0 <= stated < free:
+        if free - stated >= _UNSEEN_BLOCKS or _checksum(allocator) != stated_sum:
+            raise allocator.blocks.damage("bitmap", allocator.bitmap)
     allocator.free, allocator.changed = free, True
     allocator.note()
     if summary.first:
