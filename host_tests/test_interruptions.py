@@ -1,5 +1,6 @@
 """What earlier calls wrote is kept through Ctrl-C, a MemoryError or a stack overflow."""
 
+import itertools
 from contextlib import contextmanager, suppress
 
 import pytest
@@ -175,3 +176,95 @@ def test_a_read_that_the_card_fails_consumes_nothing(prepared, call):
         except OSError:
             failures += 1
     assert got == text and failures
+
+
+@contextmanager
+def at_write(card, count, fault=KeyboardInterrupt):
+    """The card raises in place of its write number `count`."""
+    store, left = card.writeblocks, [count]
+
+    def write(*args):
+        left[0] -= 1
+        if left[0] == -1:
+            raise fault
+        store(*args)
+
+    card.writeblocks = write
+    with suppress(KeyboardInterrupt, OSError):
+        yield
+    card.writeblocks = store
+
+
+def test_a_row_that_needed_new_blocks_is_not_lost_in_silence(prepared):
+    card = prepared.copy()
+    fs = judge.mounted(card)
+    log, other = fs.open("/old", "ab"), fs.open("/other", "ab")
+    log.write(b"first")
+    log.write(NEW * 20)  # This commits the first, and must not count as committed itself.
+    with at_write(card, 0, OSError(5, "injected")):
+        other.flush()
+    with pytest.raises(OSError, match="undid unflushed writes"):
+        log.close()
+
+
+@pytest.mark.parametrize("mode", ["wb", "ab"])
+@pytest.mark.parametrize("rows", [[NEW], [NEW, NEW * 10]], ids=["one", "two"])
+def test_an_interrupted_flush_and_then_an_interrupted_mkdir(prepared, mode, rows):
+    for first, second in itertools.product(range(4), range(6)):
+        card = prepared.copy()
+        fs = judge.mounted(card)
+        file = fs.open("/old", mode)
+        for row in rows:
+            file.write(row)
+        with at_write(card, first):
+            file.flush()
+        with at_write(card, second):
+            fs.mkdir("/d")
+        file.write(b"end")
+        file.close()
+        assert content(card, "/old") == OLD * (mode == "ab") + b"".join(rows) + b"end"
+
+
+def test_a_small_rewrite_goes_on_after_its_interrupted_flush(prepared):
+    for count in range(12):
+        card = prepared.copy()
+        file = judge.mounted(card).open("/old", "wb")
+        file.write(NEW[:100])
+        with at_write(card, count):
+            file.flush()
+        file.write(NEW[:1000])
+        file.close()
+        assert content(card, "/old") == NEW[:1100], count
+
+
+def test_a_second_interruption_spares_another_files_rewrite(prepared):
+    for count in range(12):
+        card = prepared.copy()
+        fs = judge.mounted(card)
+        log, other = fs.open("/old", "ab"), fs.open("/other", "wb")
+        log.reserve(50_000)
+        other.write(b"new")
+        with at_write(card, 0):
+            fs.mkdir("/d")
+        with at_write(card, count):
+            log.write(bytes(4096))
+        other.close()
+        assert content(card, "/other") == b"new", count
+
+
+def test_a_card_that_was_edited_while_the_program_stood_still(prepared):
+    card = prepared.copy()
+    fs = judge.mounted(card)
+    log = fs.open("/old", "ab")
+    log.write(NEW)
+    log.flush()
+    with at_write(card, 0):
+        fs.mkdir("/d")
+    edited = card.copy()
+    elsewhere = judge.mounted(edited)
+    elsewhere.remove("/old")
+    elsewhere.umount()
+    card.sectors = edited.sectors.copy()
+    with pytest.raises(OSError, match="the card was changed"):
+        log.write(NEW)
+    assert card.sectors == edited.sectors

@@ -23,6 +23,8 @@ def take_over(volume: "LeanVolume", old: "LeanVolume") -> None:
         if draft is not None:
             draft.volume, draft.blocks = volume, volume.blocks
             spare = draft.spare
+            if is_publishing and spare is None:  # The file may have lost sectors since.
+                draft.held = draft.held[: -(-node.size & -volume.blocks.sector_size)]
             listed = spare is not None and volume.journal.lists(spare.home, FREE)
             if spare is not None and listed:
                 _move(spare, volume)
@@ -33,6 +35,8 @@ def take_over(volume: "LeanVolume", old: "LeanVolume") -> None:
                 draft.spare = None
     if not old.recovery:
         volume.start_writing(True)
+        volume.cache.commit()
+        volume.restructuring = False  # That must not outlast this, into the caller's write.
 
 
 def _move(node: "Inode", volume: "LeanVolume") -> None:

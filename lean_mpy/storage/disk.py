@@ -157,6 +157,13 @@ class Disk:
             self.used_at = ticks_ms()
         return restarted
 
+    def check_last_commit(self) -> None:
+        """Once, before a new mount goes on from this one, whose superblock may be newer."""
+        if self.identity:
+            self.identity = (0, 0, b"")
+            self.check_identity()
+            self.identity = None
+
     def check_identity(self) -> None:
         """Refuse to go on if another card is there, or if this one was written elsewhere."""
         self.failed = True

@@ -81,6 +81,7 @@ class File(Handle):
             content.append(data, count)
         else:
             content.write(self._position, data, count)
+            self._note_change()  # Finding room may have committed the earlier writes.
         self._position, self._guard.writer = self._position + count, None
         if node.synchronous:
             node.volume.flush(node)
@@ -122,6 +123,8 @@ class File(Handle):
             self._note_change()
             if node.draft is None:
                 node.truncate(size)
+                if node.dirty:
+                    self._note_change()
             elif size or node.content().size:  # An empty draft needs no block.
                 node.draft.with_room(size).truncate(size)
         return size

@@ -74,6 +74,10 @@ class Filesystem:
             start_device(self._bdev)
         elif old.carries_over:
             old.disk.sync()  # A commit that was cut short must not arrive after the card is read.
+            try:
+                old.disk.check_last_commit()
+            finally:
+                old.carries_over = not old.disk.changed
         # After a fault, start again from the last commit, as after a power cut.
         volume = self._open_volume(old)
         if old is not None:

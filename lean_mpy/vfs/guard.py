@@ -104,7 +104,7 @@ class Guard:
                 disk.failed = False
                 for node in volume.nodes:
                     node.content().mend()
-                    node.dirty |= node.written_at == volume.syncs and node.draft is None
+                    node.content().dirty |= node.written_at == volume.syncs
         self.shaken = False
 
     def _go_back(self, volume: "Volume", is_saved: bool) -> None:
