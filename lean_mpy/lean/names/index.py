@@ -4,6 +4,9 @@ The directory is cut into stretches. Each has a column of bits, a Bloom filter o
 few stretches also share a zone: their least and greatest name, which rule out most of a directory
 whose names were made in order, as a logger's are. The more names, the more false alarms, until
 the index is no better than a scan; it never takes more memory.
+
+It covers the directory only as far as it has had to search. So a program that opens each file that
+it lists never waits for all the others.
 """
 
 from binascii import crc32
@@ -28,7 +31,8 @@ _READ_AHEAD = const(16)
 
 class Index:
     def __init__(self, directory: "Inode", bits: memoryview) -> None:
-        self.number = 0  # The directory's, while the index is right.
+        self.number = directory.number  # While the index is right, and then 0.
+        self.covered = 0
         self.bits = bits
         self.width = max(_MIN_WIDTH, len(bits) // _MAX_ROWS)
         self.rows = len(bits) // self.width
@@ -41,15 +45,25 @@ class Index:
         self.hashes = max(min(3 * len(bits) // (names + 1), 3), 1)
         self.life = names + columns  # Deleted names leave their marks, so it ages.
         zero(bits, 0, len(bits))
-        position = 0
-        while position < directory.size:
-            length, kind, _, name = read_entry(directory, position, _READ_AHEAD)
-            if kind == MALFORMED:
-                return  # Only a scan can tell whether damage hides a name.
-            if is_live(kind):
-                self._mark(name, position)
-            position += length
-        self.number = directory.number
+
+    def extend(self, directory: "Inode", wanted: bytes) -> int:
+        """Cover more, up to this name. Returns where a scan for it should begin."""
+        try:
+            while (position := self.covered) < directory.size:
+                length, kind, _, name = read_entry(directory, position, _READ_AHEAD)
+                if kind == MALFORMED:
+                    break  # Only a scan can tell whether damage hides a name.
+                if is_live(kind):
+                    self._mark(name, position)
+                self.covered += length
+                if name == wanted:
+                    return position
+        except (MemoryError, RuntimeError):
+            pass  # With no heap or stack for this, scanning will do.
+        except OSError as fault:
+            if not directory.volume.is_lasting(fault):
+                raise
+        return self.covered
 
     def _rows(self, name: bytes) -> "list[int]":
         code = crc32(name) >> 3  # A small integer, on a board too.
@@ -74,6 +88,8 @@ class Index:
         if self.life < 0 or position >= self.stretch * len(self.starts):
             self.number = 0
             return
+        if position <= self.covered < max(merged, end):
+            self.covered = end
         last = min(merged // self.stretch, len(self.starts) - 1)
         for column in range(position // self.stretch, last + 1):
             if position < self.starts[column] < merged:

@@ -31,32 +31,41 @@ def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | No
             node.used_at = volume.uses = volume.uses + 1
             return node
     index = volume.index
-    stretches = [(0, directory.size)]
-    if index is not None and index.number == directory.number:
+    if index is None or index.number != directory.number:
+        index = _new_index(volume, directory)
+    position, start = -1, 0
+    if index is not None:
         volume.scans = 0
-        stretches = index.candidates(name, directory.size)
-    elif directory.size > _SMALL_DIRECTORY and volume.index_bits:
-        volume.scans += 1
-        if volume.scans > _SCANS_BEFORE_INDEX:
-            volume.scans = 0
-            volume.index = None  # The bits are about to change under it.
-            try:
-                volume.index = Index(directory, volume.index_bits)
-            except (MemoryError, RuntimeError):
-                volume.scans = _LONG_AGO  # With no heap or stack for it, scanning will do.
-            except OSError as fault:
-                if not volume.is_lasting(fault):
-                    raise
-    for start, end in stretches:
-        position = scan(directory, name, start, end)
-        if position >= 0:
-            _, kind, number, _ = read_entry(directory, position)
-            node = volume.node(number)
-            if node.kind != kind & KIND_MASK:
-                raise volume.blocks.damage("inode", number)
-            node.parent, node.name, node.position = directory.number, name, position
-            return node
-    return None
+        for start, end in index.candidates(name, directory.size):
+            if position < 0:
+                position = scan(directory, name, start, end)
+        if position < 0:
+            start = index.extend(directory, name)
+    if position < 0:
+        position = scan(directory, name, start, directory.size)
+        if position < 0:
+            return None
+    _, kind, number, _ = read_entry(directory, position)
+    node = volume.node(number)
+    if node.kind != kind & KIND_MASK:
+        raise volume.blocks.damage("inode", number)
+    node.parent, node.name, node.position = directory.number, name, position
+    return node
+
+
+def _new_index(volume: "LeanVolume", directory: "Inode") -> "Index | None":
+    """For a large directory that keeps being searched."""
+    if directory.size <= _SMALL_DIRECTORY or not volume.index_bits:
+        return None
+    volume.scans += 1
+    if volume.scans <= _SCANS_BEFORE_INDEX:
+        return None
+    volume.index = None  # The bits are about to change under it.
+    try:
+        volume.index = Index(directory, volume.index_bits)
+    except (MemoryError, RuntimeError):
+        volume.scans = _LONG_AGO  # With no heap or stack for it, scanning will do.
+    return volume.index
 
 
 def entry_position(directory: "Inode", name: bytes) -> int:
