@@ -148,6 +148,15 @@ class File(Handle):
                 node.dirty = True
                 self._note_change()
 
+    def flush_state(self) -> "tuple[int, int, bool, int]":
+        """For a reader beside the writer: the flushed size (-1 during a rewrite), the whole size,
+        whether more may follow, and a count that moves when the file changes."""
+        with self._guard:
+            node = self._live(READ)
+            flushed = -1 if node.draft else node.flushed_size()
+            is_growing = flushed < node.size or (node.keep and node.handles > 1)
+            return flushed, node.size, is_growing, node.written_at
+
     def readinto(self, buf: "Buffer", limit: "int | None" = None) -> int:
         if limit is not None:
             return stream_readinto(self, buf, limit)

@@ -48,6 +48,7 @@ class Node:
     remembered: "bytes | None" = None  # Its `identity` when it was evicted.
     created_at = -1  # The cache's count of commits then, if it was in this mount.
     synchronous = False
+    keep = False  # It is a log, and keeps spare blocks.
     skew = 0  # Bytes of the first block that come before the data.
     run_index = run_start = run_count = 0  # The extent last located.
     span = 0  # Contiguous bytes from the last `seek`.
@@ -73,6 +74,9 @@ class Node:
     def reserve(self, size: int, keep: bool = False) -> None:
         """Allocate blocks for `size` bytes, or raise with nothing changed."""
         raise error(EOPNOTSUPP, "this format cannot hold blocks in reserve")
+
+    def flushed_size(self) -> int:
+        return self.size
 
     def mend(self) -> None:
         """After an interruption: forget where the next append would have gone."""

@@ -90,6 +90,9 @@ class Inode(Extents):
     def blocks_for(self, size: int) -> int:
         return ((size + self.skew - 1) >> self.blocks.shift) + 1
 
+    def flushed_size(self) -> int:
+        return min(self.saved_size, self.size)
+
     def identity(self) -> bytes:
         self.verify()
         return self.blocks.fetch(self.number, CREATED, 8)
