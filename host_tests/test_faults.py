@@ -1,5 +1,6 @@
 """Errors and interruptions at every point, and cards that change under a mounted volume."""
 
+import linecache
 import sys
 
 import pytest
@@ -117,7 +118,9 @@ class Tracing(Countdown):
         if isinstance(self.fault, MemoryError) and frame.f_code.co_name in self.DO_WITHOUT_MEMORY:
             return None
         latched = frame.f_locals.get("latch") or getattr(frame.f_locals.get("self"), "_latch", None)
-        if event == "line" and not (latched and latched.locked()):
+        # CPython comes back to a `with` line before it calls `__exit__`. MicroPython does not.
+        is_with = linecache.getline(frame.f_code.co_filename, frame.f_lineno).strip()[:5] == "with "
+        if event == "line" and not is_with and not (latched and latched.locked()):
             if not frame.f_code.co_flags & 0x20:  # Not as a generator is being thrown away.
                 self.tick()
         return self.trace

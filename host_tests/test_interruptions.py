@@ -226,9 +226,13 @@ def test_an_interrupted_flush_and_then_an_interrupted_mkdir(prepared, mode, rows
 
 
 def test_a_small_rewrite_goes_on_after_its_interrupted_flush(prepared):
-    for count in range(12):
+    for count in range(16):
         card = prepared.copy()
-        file = judge.mounted(card).open("/old", "wb")
+        fs = judge.mounted(card)
+        with fs.open("/old", "wb") as file:
+            file.write(OLD[:2000])
+        fs.umount()
+        file = fs.open("/old", "wb")
         file.write(NEW[:100])
         with at_write(card, count):
             file.flush()
@@ -238,12 +242,13 @@ def test_a_small_rewrite_goes_on_after_its_interrupted_flush(prepared):
 
 
 def test_a_second_interruption_spares_another_files_rewrite(prepared):
-    for count in range(12):
+    for count in range(30):
         card = prepared.copy()
         fs = judge.mounted(card)
-        log, other = fs.open("/old", "ab"), fs.open("/other", "wb")
+        log, other = fs.open("/log", "ab"), fs.open("/other", "wb")
         log.reserve(50_000)
         other.write(b"new")
+        log.flush()
         with at_write(card, 0):
             fs.mkdir("/d")
         with at_write(card, count):
