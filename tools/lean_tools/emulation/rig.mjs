@@ -1,9 +1,10 @@
-// The processor of rig.py's Pico: node rig.mjs RP2040JS BOOT_ROM FLASH
+// The processor of rig.py's Pico: node rig.mjs RP2040JS BOOT_ROM FLASH [USB_PACKET_NANOS]
 // It tells rig.py of each event on stdout, and reads the card's answers from stdin.
 import { readFileSync, readSync, writeSync } from "node:fs";
 import { pathToFileURL } from "node:url";
+import { attachHost } from "./usb_host.mjs";
 
-const [library, romFile, flashFile] = process.argv.slice(2);
+const [library, romFile, flashFile, packetNanos] = process.argv.slice(2);
 const { GPIOPinState, RP2040 } = await import(pathToFileURL(library));
 
 const FLASH_START = 0x10000000;
@@ -12,7 +13,8 @@ const NANOS_PER_CYCLE = 8;
 const GIVE_UP_NANOS = 300e9;
 const IDLE = 0xff;
 const EVENT_BYTES = 14;
-const [SPI_BYTE, FORESEEN_BYTE, CHIP_SELECT, UART_BYTE] = [0, 1, 2, 3];
+const [SPI_BYTE, FORESEEN_BYTE, CHIP_SELECT, UART_BYTE, USB_OUTCOME] = [0, 1, 2, 3, 4];
+const REQUEST_BYTES = 10;
 
 const chip = new RP2040();
 const { clock, core } = chip;
@@ -20,17 +22,27 @@ const [spi] = chip.spi;
 
 const events = Buffer.alloc(EVENT_BYTES * 1024);
 let unsent = 0;
-function note(kind, value) {
+function note(kind, value, detail = Math.round(spi.clockFrequency)) {
   events[unsent] = kind;
   events[unsent + 1] = value;
-  events.writeUInt32LE(Math.round(spi.clockFrequency), unsent + 2);
+  events.writeUInt32LE(detail, unsent + 2);
   events.writeDoubleLE(clock.micros, unsent + 6);
   unsent += EVENT_BYTES;
 }
-function tell(kind, value) {
-  note(kind, value);
-  for (let sent = 0; sent < unsent; ) sent += writeSync(1, events, sent, unsent - sent);
+function write(data, length) {
+  for (let sent = 0; sent < length; ) sent += writeSync(1, data, sent, length - sent);
+}
+function tell(kind, value, detail) {
+  note(kind, value, detail);
+  write(events, unsent);
   unsent = 0;
+}
+function read(length) {
+  const data = Buffer.alloc(length);
+  for (let got = 0, more; got < length; got += more) {
+    if (!(more = readSync(0, data, got, length - got))) process.exit(1);
+  }
+  return data;
 }
 
 // An answer says whether the card is taking a sector in, and then what it will send next.
@@ -53,6 +65,16 @@ chip.gpio[CHIP_SELECT_PIN].addListener((level) => {
   tell(CHIP_SELECT, level === GPIOPinState.Low);
 });
 chip.uart[0].onByte = (value) => tell(UART_BYTE, value);
+
+if (packetNanos) {
+  attachHost(chip, Number(packetNanos), (outcome, data) => {
+    tell(USB_OUTCOME, outcome, data.length);
+    write(data, data.length);
+    const request = read(REQUEST_BYTES);
+    const [kind, endpoint] = request;
+    return { kind, endpoint, count: request.readUInt32LE(2), data: read(request.readUInt32LE(6)) };
+  });
+}
 
 const ignore = () => {};
 chip.logger = { debug: ignore, info: ignore, warn: ignore, error: console.error };

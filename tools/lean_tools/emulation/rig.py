@@ -8,6 +8,8 @@ import os
 import struct
 import subprocess
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
@@ -20,9 +22,9 @@ from .pico import find_firmware, flash_image
 
 _LIBRARY = sources.CORE.parent / "build/node_modules/rp2040js"
 
-# From rig.mjs: the kind of event, its value, the bus's clock, and the time in microseconds.
+# From rig.mjs: the kind of event, its value, the bus's clock or a length, and microseconds.
 _EVENT = struct.Struct("<BBId")
-_SPI_BYTE, _FORESEEN_BYTE, _CHIP_SELECT = 0, 1, 2
+_SPI_BYTE, _FORESEEN_BYTE, _CHIP_SELECT, _USB_OUTCOME = 0, 1, 2, 4
 
 _UF2_BLOCK = struct.Struct("<12xII12x476s4x")  # Address, length and data.
 _FLASH_START = 0x10000000
@@ -69,34 +71,54 @@ def _answer(card: SimulatedCard, reply: int) -> bytes:
     return bytes((False, reply)) + controller.output[controller.sent :]
 
 
-def _serve(events: IO[bytes], answers: IO[bytes], card: SimulatedCard) -> str:
-    """Be the card and the console, until the program ends."""
-    console = bytearray()
-    foreseen = iter(b"")
-    while not console.endswith((_PASSED, _RAISED)):
-        if not (event := events.read(_EVENT.size)):
-            raise Problem(f"the emulator stopped, after: {console.decode(errors='replace')}")
-        kind, value, baudrate, card.now_us = _EVENT.unpack(event)
-        if kind == _SPI_BYTE:
-            card.baudrate = baudrate
-            answer = _answer(card, card.exchange(value))
-            os.write(answers.fileno(), answer)
-            foreseen = iter(answer[2:])
-        elif kind == _FORESEEN_BYTE:
-            if card.exchange(value) != next(foreseen):
-                raise Problem("the simulated card did not send what was foreseen")
-        elif kind == _CHIP_SELECT:
-            card.select(bool(value))
-        else:
-            console.append(value)
-    text = console[:-1].decode(errors="replace").replace("\r\n", "\n")
-    if console.endswith(_RAISED):
-        raise Problem(f"on the emulated Pico:\n{text}")
-    return text
+class Pico:
+    """Is the card and the console, for as long as the caller lets the emulator run."""
+
+    def __init__(self, events: IO[bytes], answers: IO[bytes], card: SimulatedCard) -> None:
+        self._events, self._answers = events, answers
+        self.card = card
+        self._console = bytearray()
+        self._foreseen = iter(b"")
+
+    @property
+    def printed(self) -> str:
+        return (
+            self._console.rstrip(_PASSED + _RAISED).decode(errors="replace").replace("\r\n", "\n")
+        )
+
+    def serve(self) -> tuple[int, bytes] | None:
+        """Until the program ends, or the USB host has an outcome and its data to report."""
+        card = self.card
+        while event := self._events.read(_EVENT.size):
+            kind, value, detail, card.now_us = _EVENT.unpack(event)
+            if kind == _SPI_BYTE:
+                card.baudrate = detail
+                answer = _answer(card, card.exchange(value))
+                self.send(answer)
+                self._foreseen = iter(answer[2:])
+            elif kind == _FORESEEN_BYTE:
+                if card.exchange(value) != next(self._foreseen):
+                    raise Problem("the simulated card did not send what was foreseen")
+            elif kind == _CHIP_SELECT:
+                card.select(bool(value))
+            elif kind == _USB_OUTCOME:
+                return value, self._events.read(detail)
+            else:
+                self._console.append(value)
+                if self._console.endswith(_RAISED):
+                    raise Problem(f"on the emulated Pico:\n{self.printed}")
+                if self._console.endswith(_PASSED):
+                    return None
+        raise Problem(f"the emulator stopped, after: {self.printed}")
+
+    def send(self, data: bytes) -> None:
+        self._answers.write(data)
+        self._answers.flush()
 
 
-def run(code: str, files: Path, image: Path) -> str:
-    """Return what `code` prints. The folder `files`, given a main.py, is the board's flash."""
+@contextmanager
+def started(code: str, files: Path, image: Path, *options: str) -> Iterator[Pico]:
+    """The folder `files`, given a main.py, is the board's flash. The options are rig.mjs's."""
     library = Path(os.environ.get("RP2040JS", _LIBRARY), "dist/esm/index.js")
     if not library.is_file():
         raise Problem(f"there is no {library}: `make bench-pico` installs it")
@@ -107,11 +129,19 @@ def run(code: str, files: Path, image: Path) -> str:
     with tempfile.TemporaryDirectory() as folder, ImageDevice(str(image)) as device:
         Path(folder, "rom").write_bytes(struct.pack(f"<{len(rom)}I", *rom))
         Path(folder, "flash").write_bytes(_whole_flash(files))
-        command = [node, Path(__file__).with_suffix(".mjs"), library.resolve(), "rom", "flash"]
+        script = Path(__file__).with_suffix(".mjs")
+        command = [node, script, library.resolve(), "rom", "flash", *options]
         pipe = subprocess.PIPE
         with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe) as emulator:
             assert emulator.stdout and emulator.stdin
             try:
-                return _serve(emulator.stdout, emulator.stdin, SimulatedCard(device))
+                yield Pico(emulator.stdout, emulator.stdin, SimulatedCard(device))
             finally:
                 emulator.kill()
+
+
+def run(code: str, files: Path, image: Path) -> str:
+    """Return what `code` prints."""
+    with started(code, files, image) as pico:
+        pico.serve()
+        return pico.printed
