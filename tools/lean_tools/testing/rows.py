@@ -127,9 +127,9 @@ def lost(
         kept = at_cut[path]
         if path in ledger.rewritten:  # Its old content is as good as the new.
             kept = (bytes(written.start) + written.data)[: len(kept)]
+        elif path in erased:
+            kept = b""
         elif path not in excused:
-            kept = (
-                b"" if path in erased else posixpath.commonprefix((kept, after_boot[path])) or b""
-            )
+            kept = kept[: len(posixpath.commonprefix((kept, after_boot[path])))]
         losses.append(Loss(path, *written.missing(kept), path in erased))
     return losses

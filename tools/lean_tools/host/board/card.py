@@ -8,7 +8,6 @@ from ...problems import Problem
 from ..devices.base import Device
 from . import server, watchdog
 from .link import BROKEN, Link
-from .ports import find_port
 from .repl import RemoteError, Repl
 
 _OPEN_CARD = """
@@ -36,7 +35,7 @@ class BoardCard(Device):
     is_slow = True
 
     def __init__(self, path: str, port: str, writable: bool) -> None:
-        self._repl = Repl(find_port(port))
+        self._repl = Repl(port)
         self._link: Link | None = None
         self._unsynced = False  # Then a read may report a lost write, which must not be hidden.
         self._next = self._run = 0  # Where the last read ended; a sector for each read up to there.

@@ -22,7 +22,9 @@ _WRITE_SECONDS = 60
 _RUN_SECONDS = 60  # A board may have to compile the driver, and wait for a card.
 _STOP_SECONDS = 10  # For a logger to unmount.
 _ANSWER_SECONDS = 5
-_RETURN_SECONDS = 15  # For a port to come back.
+_APPEAR_SECONDS = 2  # For a port that is not there yet,
+_RETURN_SECONDS = 10  # and for one that we saw go.
+_RETURNS = 2  # After the reset, and again if boot.py starts the drive.
 _INTERRUPTS = 3  # One may be lost in a board that is still booting, or be caught by its program.
 _FILE_CHUNK = 1024
 _CTRL_B, _CTRL_C, _CTRL_D = b"\x02", b"\x03", b"\x04"
@@ -68,13 +70,14 @@ class _Patient:
 
 
 class Repl:
-    def __init__(self, port: str) -> None:
-        self.name = port
+    def __init__(self, wanted: str, prefix: str = "board:") -> None:
+        """The arguments are `find_port`'s."""
         self.platform = ""
         self.watchdog = ""  # What was done about it, if anything.
         self._needs_restart = False
-        self._lasting_name = lasting_name(port)
-        self._open(port)
+        self._wanted, self._prefix = wanted, prefix
+        self._connect(_APPEAR_SECONDS)
+        self._wanted = lasting_name(self.name)
 
     def _open(self, name: str) -> None:
         try:
@@ -85,14 +88,17 @@ class Repl:
         self.port.timeout, self.port.write_timeout = _POLL_SECONDS, _WRITE_SECONDS
         self._transport.serial = _Patient(self.port)  # type: ignore
 
-    def _reopen(self) -> None:
-        self._close()
-        deadline = time.monotonic() + _RETURN_SECONDS
-        while time.monotonic() < deadline:
+    def _connect(self, seconds: float) -> None:
+        """A board that is also a USB drive leaves the bus for a moment at each start and reset."""
+        deadline = time.monotonic() + seconds
+        while True:
+            try:
+                self.name = find_port(self._wanted, self._prefix)
+                return self._open(self.name)
+            except Problem:
+                if time.monotonic() > deadline:
+                    raise
             time.sleep(0.2)
-            with contextlib.suppress(Problem, OSError):
-                return self._open(find_port(self._lasting_name))
-        raise Problem(f"{self.name} did not come back after a reset: check the cable")
 
     @property
     def suspicion(self) -> str:
@@ -101,18 +107,25 @@ class Repl:
 
     def take_over(self) -> None:
         """Stop the board's program and let go of its card."""
-        self._enter(soft_reset=False)
-        self._quieten()
-        if self.platform in _UNIX_PORT:
-            return
-        try:
+        self._stop(soft_reset=False)
+        if self.platform not in _UNIX_PORT:
             # This stops timers and threads, and frees the heap. boot.py runs, but main.py does not.
-            self._enter(soft_reset=True)
-            self._quieten()
-        except OSError:  # A board that was also a USB drive leaves the bus, and joins it anew.
-            self._reopen()
-            self._enter(soft_reset=False)
-            self._quieten()
+            self._stop(soft_reset=True)
+
+    def _stop(self, soft_reset: bool) -> None:
+        for returns_left in reversed(range(_RETURNS + 1)):
+            try:
+                self._enter(soft_reset)
+                return self._quieten()
+            except OSError:
+                if not returns_left:
+                    raise
+            self._close()
+            try:
+                self._connect(_RETURN_SECONDS)
+            except Problem:
+                raise ConnectionError("its port did not come back") from None
+            soft_reset = False
 
     def _quieten(self) -> None:
         printed = self.run(watchdog.HOLD + "print(held)").split()
@@ -229,7 +242,7 @@ class Repl:
 @contextlib.contextmanager
 def stopped(port: str) -> Iterator[Repl]:
     """The board at `--port`, with its program stopped and its rows saved, until the block ends."""
-    repl, is_lost = Repl(find_port(port, "--port ")), False
+    repl, is_lost = Repl(port, "--port "), False
     try:
         repl.take_over()
         yield repl
