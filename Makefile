@@ -37,7 +37,7 @@ bench: .venv/ready
 	$(BIN)/python -m lean_tools.bench traffic laps growth copy
 
 bench-pico: .venv/ready build/node_modules/rp2040js
-	$(BIN)/python -m lean_tools.bench pico
+	$(BIN)/python -m lean_tools.bench pico usb
 
 packages: .venv/ready
 	$(BIN)/python -m lean_tools.deployment.packages

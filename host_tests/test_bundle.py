@@ -26,6 +26,7 @@ DOCUMENTED = (
     "lean_ports.esp32:sdcard",
     "lean_ports.image:ImageDevice",
     "lean_ports.adapter:CountAdapter",
+    "lean_ports.usb_drive:UsbDrive",
 )
 
 linked_texts = functools.cache(bundle.linked_sources)  # Linking takes a second or two.
@@ -150,10 +151,10 @@ def test_a_traceback_names_the_function(lib):
 def test_an_optional_package_needs_only_the_main_one(part, tmp_path):
     mip_install(packages.ROOT / "package.json", tmp_path)
     if part:
-        mip_install(sources.CORE / part / "package.json", tmp_path)
+        mip_install(sources.OPTIONAL[part] / "package.json", tmp_path)
     modules = [path.relative_to(tmp_path).with_suffix("") for path in tmp_path.glob("*/**/*.py")]
     names = [".".join(path.parts).removesuffix(".__init__") for path in modules]
-    assert f"lean_mpy.{part}".rstrip(".") in names
+    assert (sources.module_of(part) if part else "lean_mpy") in names
     output(tmp_path, "\n".join(f"import {name}" for name in names))
 
 

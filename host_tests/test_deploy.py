@@ -12,7 +12,7 @@ from lean_tools.deployment import catalogue, deploy, packages, sources
 from lean_tools.emulation import interpreter
 from lean_tools.host.board import repl
 from lean_tools.problems import Problem
-from support.pty_board import PICO, PtyBoard
+from support.pty_board import ESP32, PICO, PtyBoard
 
 
 @pytest.fixture
@@ -186,6 +186,7 @@ EDITED = {"sd_pins.py": catalogue.MODELS["pico"].sd_pins({}).replace("17)", "17,
         ({}, "--cs 33", "not a GPIO of the RP2040"),
         ({"machine": "Raspberry Pi Pico 2 W with RP2350"}, "--cs 25", "radio"),
         ({"machine": "TinyS3 with ESP32-S3-FN8"}, "--cs 27", "flash"),
+        ({"machine": ESP32}, "--usb-drive", "cannot be a USB drive.*leanfs get board:"),
         ({"files": EDITED}, "--cs 9", "has been edited"),
     ],
 )
@@ -198,7 +199,8 @@ def test_a_refusal_changes_nothing(board, args, words, connect):
 
 
 @pytest.mark.parametrize("command", [boards.deploy, boards.selftest])
-def test_a_port_that_is_not_there(command, tmp_path):
+def test_a_port_that_is_not_there(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(repl, "_APPEAR_SECONDS", 0)
     with pytest.raises(Problem, match="cannot open .*missing: there is no such port"):
         run(command, "--port", tmp_path / "missing")
 
@@ -241,3 +243,16 @@ def test_a_bundle_replaces_only_an_earlier_bundle(tmp_path):
         with pytest.raises(Problem, match="name a new or empty folder"):
             run(boards.bundle, "--board", "pico", folder)
         assert set(folder.rglob("*")) == before
+
+
+def test_the_usb_drive_is_started_by_our_main_py_and_kept(connect):
+    stock = (sources.BOARDS / "pico/main.py").read_text()
+    flash = connect(files={"main.py": stock}).flash
+    run(boards.deploy, "--usb-drive")
+    main = (flash / "main.py").read_text()
+    assert "import UsbDrive\n" in main and 'drive = UsbDrive("/sd")\nLogger(' in main
+    (flash / "main.py").write_text("# mine")
+    assert 'drive = UsbDrive("/sd")' in run(boards.deploy, "--usb-drive")
+    assert "UsbDrive" not in run(boards.deploy)
+    assert (flash / "lib/lean_mpy/usb_drive.mpy").exists()
+    assert (flash / "main.py").read_text() == "# mine"

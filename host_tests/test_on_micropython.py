@@ -22,7 +22,10 @@ PROGRAMS = [
     *[(m, "lean") for m in ("devices", "cuts", "sweeps", "sd_driver", "sd_quirks", "esp32_port")],
     *[(m, f) for m in ("files", "names", "features") for f in ("lean", "lean-summed", "lean-4096")],
     *[(m, f) for m in ("files", "names") for f in ("ext2", "lany")],
-    *[(m, "lean") for m in ("streams", "callbacks", "ring", "ring_cuts", "sd_sharing")],
+    *[
+        (m, "lean")
+        for m in ("streams", "callbacks", "ring", "ring_cuts", "sd_sharing", "usb_drive")
+    ],
     *[(m, f) for m in ("handles", "imports") for f in ("lean", "lean-summed", "ext2", "lany")],
 ]
 RUNS = [

@@ -68,6 +68,8 @@ class board_os:
         return self
     def __getattr__(self, name):
         return %(machine)r if name == "machine" else getattr(real_os, name)
+if Sys.platform == "rp2":
+    machine.USBDevice = object
 real_os = os
 real.modules.update(sys=Sys(), machine=machine, os=board_os())
 """

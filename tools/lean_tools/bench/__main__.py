@@ -13,7 +13,7 @@ import click
 
 from ..emulation import interpreter
 from ..problems import Problem, missing_extra
-from . import growth, pico
+from . import growth, pico, usb
 from .table import Table, show
 
 _KINDS = ("LEAN", "FAT", "littlefs")
@@ -67,7 +67,9 @@ def copy() -> None:
 
 
 @click.command()
-@click.argument("names", nargs=-1, type=click.Choice(["traffic", "laps", "growth", "copy", "pico"]))
+@click.argument(
+    "names", nargs=-1, type=click.Choice(["traffic", "laps", "growth", "copy", "pico", "usb"])
+)
 @click.option("--chart", type=Path, help="Draw the traffic table; needs the [chart] extra.")
 def main(names: tuple[str, ...], chart: Path | None) -> None:
     """docs/performance.md has the method."""
@@ -79,6 +81,8 @@ def main(names: tuple[str, ...], chart: Path | None) -> None:
                 laps()
             elif name == "copy":
                 copy()
+            elif name == "usb":
+                show("USB drive", usb.table())
             else:
                 for unit, table in growth.tables() if name == "growth" else pico.tables():
                     show(unit, table)

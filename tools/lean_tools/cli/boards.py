@@ -13,39 +13,54 @@ from .common import command, say
 
 port_option = click.option("--port", default="auto", help="As for `mpremote connect`.")
 with_option = click.option(
-    "--with", "optional", type=click.Choice(sources.OPTIONAL), multiple=True, help="Another format."
+    "--with", "optional", type=click.Choice(sources.FORMATS), multiple=True, help="Another format."
+)
+drive_option = click.option(
+    "--usb-drive", is_flag=True, help="Add the code that shows the logs as a USB drive."
 )
 _BOARD = click.Choice(sorted(catalogue.MODELS))
 _GPIO = click.IntRange(0)
+
+
+def _parts(formats: tuple[str, ...], usb_drive: bool) -> tuple[str, ...]:
+    return (*formats, sources.USB_DRIVE) if usb_drive else formats
 
 
 @command("deploy --cs 13", image=False)
 @click.option("--board", type=_BOARD, help="If it is left out, the board is asked.")
 @port_option
 @with_option
+@drive_option
 @click.option("--sck", type=_GPIO, metavar="GPIO", help="The card's clock pin.")
 @click.option("--mosi", type=_GPIO, metavar="GPIO", help="The pin for data to the card.")
 @click.option("--miso", type=_GPIO, metavar="GPIO", help="The pin for data from the card.")
 @click.option("--cs", type=_GPIO, metavar="GPIO", help="The card's chip select pin.")
 @click.option("--overwrite", is_flag=True, help="Replace the board's main.py and sd_pins.py.")
 def deploy(
-    board: str | None, port: str, optional: tuple[str, ...], overwrite: bool, **pins: int | None
+    board: str | None,
+    port: str,
+    optional: tuple[str, ...],
+    usb_drive: bool,
+    overwrite: bool,
+    **pins: int | None,
 ) -> None:
     """Compile lean-mpy for the connected board, and copy it there with a logger.
 
     A pin that is left out is the usual one for the board.
     """
     given = {role: pin for role, pin in pins.items() if pin is not None}
-    deployment.deploy(board, port, optional, overwrite, say, given)
+    deployment.deploy(board, port, _parts(optional, usb_drive), overwrite, say, given)
 
 
 @command("bundle --board pico lib", image=False)
 @click.argument("out", type=click.Path(file_okay=False, path_type=Path))
 @click.option("--board", type=_BOARD, required=True)
 @with_option
-def bundle(out: Path, board: str, optional: tuple[str, ...]) -> None:
+@drive_option
+def bundle(out: Path, board: str, optional: tuple[str, ...], usb_drive: bool) -> None:
     """Write into the folder OUT what `deploy` would put in a board's /lib."""
-    say(f"Wrote {deployment.bundle(board, out, optional)} modules in {out}")
+    count = deployment.bundle(board, out, _parts(optional, usb_drive))
+    say(f"Wrote {count} modules in {out}")
 
 
 @command("selftest --port /dev/ttyACM0", image=False)

@@ -18,15 +18,16 @@ ARCHITECTURES = (
 
 _PUBLIC = (
     *("lean_mpy", "lean_mpy.flags", "lean_mpy.fsck", "lean_mpy.ring"),
-    *(f"lean_mpy.{name}" for name in sources.OPTIONAL),
+    *map(sources.module_of, sources.FORMATS),
     "lean_ports",
     *(f"lean_ports.{name}" for name in ("sdspi", "rp2", "esp32", "image", "adapter")),
+    sources.module_of(sources.USB_DRIVE),
 )
 # Where the classes behind the public modules are.
 _INTERFACE = (
     *("lean_mpy.lean.filesystem", "lean_mpy.vfs.filesystem", "lean_mpy.vfs.extended"),
     *("lean_mpy.vfs.file", "lean_mpy.vfs.handle", "lean_mpy.fsck.report", "lean_ports.sdlink"),
-    *("lean_mpy.fsck.finding", "lean_mpy.ring.log"),
+    *("lean_mpy.fsck.finding", "lean_mpy.ring.log", "lean_ports.usb_drive.drive"),
 )
 _TRUNKS = ("lean_mpy.ring", "lean_mpy.lean.filesystem", "lean_ports.sdspi")
 
@@ -46,7 +47,9 @@ def _units() -> dict[str, tuple[str, list[str]]]:
 
 def linked_sources(optional: Iterable[str] = ()) -> dict[str, str]:
     """The text of each file, by its path under /lib."""
-    left_out = tuple(f"lean_mpy.{name}." for name in set(sources.OPTIONAL) - set(optional))
+    left_out = tuple(
+        f"{sources.module_of(name)}." for name in set(sources.OPTIONAL) - set(optional)
+    )
     texts = {}
     for unit, (text, members) in _units().items():
         if text.strip() and not all(f"{name}.".startswith(left_out) for name in members):

@@ -3,7 +3,7 @@
 import ast
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,9 +38,13 @@ print(repr((
     attempt(lambda: sys.implementation._machine, sys.platform),
     sys.implementation.version[:3],
     attempt(lambda: open(lib[:-3] + 'sd_pins.py', 'rb').read(), b''),
-    [name.split('.')[0] for name in attempt(lambda: os.listdir(lib + '/lean_mpy'), [])],
+    [name.split('.')[0] for package in ('/lean_mpy', '/lean_ports')
+        for name in attempt(lambda: os.listdir(lib + package), [])],
+    attempt(lambda: open(lib[:-3] + 'main.py', 'rb').read(1024), b''),
+    attempt(lambda: bool(__import__('machine').USBDevice), False),
 )))
 """
+_START_DRIVE = "from lean_ports.usb_drive import UsbDrive\n", 'drive = UsbDrive("/sd")\n'
 _SELFTEST = "import lean_selftest, sd_pins; lean_selftest.run(sd_pins.open_card())"
 
 
@@ -56,6 +60,8 @@ class Board:
     firmware: tuple[int, ...] = OLDEST_FIRMWARE
     sd_pins: bytes = b""
     installed: Sequence[str] = ()  # The modules that an earlier deployment left.
+    main: bytes = b""  # The start of its main.py.
+    can_be_a_drive: bool = False
 
     @property
     def architecture(self) -> str | None:
@@ -93,8 +99,14 @@ def _model_of(board: Board, name: str | None) -> catalogue.Model:
     return model
 
 
+def _with_drive(main: str) -> str:
+    importing, starting = _START_DRIVE
+    main = main.replace("from lean_logger", importing + "from lean_logger")
+    return main.replace("\nLogger(", f"\n{starting}Logger(")
+
+
 def _own_files(
-    board: Board, model: catalogue.Model, pins: Mapping[str, int], overwrite: bool
+    board: Board, model: catalogue.Model, pins: Mapping[str, int], overwrite: bool, as_drive: bool
 ) -> dict[str, str]:
     """Those of sd_pins.py and main.py that are to be written, with their text."""
     texts = {
@@ -102,6 +114,15 @@ def _own_files(
         "main.py": (model.folder / "main.py").read_text(encoding="utf-8"),
     }
     kept = set() if overwrite else set(board.files)
+    if as_drive:
+        if not board.can_be_a_drive:
+            raise Problem(
+                "this board cannot be a USB drive, which needs an RP2 with MicroPython 1.23, or an "
+                "ESP32-S2 or S3 with 1.25: fetch its logs with `leanfs get board:`"
+            )
+        if board.main.split() == texts["main.py"].encode().split():  # It is ours, as we left it.
+            kept.discard("main.py")
+        texts["main.py"] = _with_drive(texts["main.py"])
     if pins:
         model.check_pins(catalogue.pins_in(texts["sd_pins.py"]), board.machine)
         theirs = board.sd_pins.decode(errors="replace")
@@ -117,7 +138,7 @@ def _own_files(
 def deploy(
     name: str | None,
     port: str,
-    optional: Iterable[str],
+    optional: Collection[str],
     overwrite: bool,
     say: Callable[[str], object],
     pins: Mapping[str, int] | None = None,
@@ -126,20 +147,24 @@ def deploy(
     with _stopped(port) as repl, tempfile.TemporaryDirectory() as temporary:
         board = _ask(repl)
         model = _model_of(board, name)
-        own = _own_files(board, model, pins or {}, overwrite)
+        parts = set(board.installed).intersection(sources.OPTIONAL).union(optional)
+        own = _own_files(board, model, pins or {}, overwrite, sources.USB_DRIVE in optional)
         code = f"{board.architecture or 'no native code'}, .mpy {board.version}"
         say(f"Found {board.machine} ({code}); installing for {model.name}")
-        kept = set(board.installed) & set(sources.OPTIONAL)
         lib = Path(temporary)
         modules = {
             path.relative_to(lib).as_posix(): path.read_bytes()
-            for path in write_bundle(lib, board.mpy, kept.union(optional))
+            for path in write_bundle(lib, board.mpy, parts)
         }
         install(repl, board.lib, modules, own)
     say(f"Installed {len(modules)} modules in {board.lib}, and restarted the board")
     for file in ("sd_pins.py", "main.py"):
         if file not in own:
             say(f"Kept the board's own {file}; --overwrite replaces it")
+    if sources.USB_DRIVE in optional and "main.py" not in own and b"UsbDrive" not in board.main:
+        say("To start the drive, put these two lines at the top of main.py:")
+        for line in _START_DRIVE:
+            say("    " + line.strip())
     if "sd_pins.py" in own:
         wiring = catalogue.pins_in(own["sd_pins.py"]).items()
         say("Wire the card to GPIO " + ", ".join(f"{pin} ({role.upper()})" for role, pin in wiring))

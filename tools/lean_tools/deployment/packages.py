@@ -15,7 +15,7 @@ def manifests() -> dict[Path, str]:
     """Sources are named relative to each file, so that it works from a checkout or a URL."""
     found = {}
     for part in ("", *sources.OPTIONAL):
-        folder = sources.CORE / part if part else ROOT
+        folder = sources.OPTIONAL.get(part, ROOT)
         urls = [
             json.dumps([name, Path(os.path.relpath(path, folder)).as_posix()])
             for name, path in sources.package_files(part).items()

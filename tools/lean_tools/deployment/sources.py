@@ -9,9 +9,15 @@ CORE = Path(lean_mpy.__file__).parent
 PORTS = Path(lean_ports.__file__).parent
 BOARDS = CORE.parent / ("boards" if (CORE.parent / "pyproject.toml").exists() else "lean_boards")
 
-# Packages inside lean_mpy that are installed on a board only when asked for.
-OPTIONAL = ("ext2", "lany", "legacy")
+# Packages that are installed on a board only when asked for.
+FORMATS = ("ext2", "lany", "legacy")
+USB_DRIVE = "usb_drive"
+OPTIONAL = {name: CORE / name for name in FORMATS} | {USB_DRIVE: PORTS / USB_DRIVE}
 _HOST_ONLY = ("kernels_cpython.py", "scans_cpython.py", "buffers_cpython.py", "protocols.py")
+
+
+def module_of(optional: str) -> str:
+    return f"{OPTIONAL[optional].parent.name}.{optional}"
 
 
 def board_names() -> list[str]:
