@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from lean_mpy import LeanVfs
-from lean_mpy.fsck import check, repair
+from lean_mpy.fsck import check
+from lean_mpy.fsck.repair import rounds as repair
 from lean_mpy.storage import cache
 from lean_tools.sim.faults import Noise
 from support import judge, ruin, sweep, workloads
@@ -82,7 +83,7 @@ def test_ones_in_the_far_half_of_a_large_superblock():
 
 
 def test_the_page_sweep_fails_if_ownerless_data_is_not_saved(monkeypatch):
-    monkeypatch.setattr("lean_mpy.fsck.space.with_data", lambda *_: ())
+    monkeypatch.setattr("lean_mpy.fsck.ownership.bitmap.with_data", lambda *_: ())
     faults = page_faults([(False, page, "zeros", False) for page in landmarks()])
     assert [fault for fault in faults if isinstance(fault[-1], int)]
 
@@ -125,7 +126,7 @@ def test_both_slots_at_any_moment():
 def test_that_sweep_fails_if_sectors_ride_in_the_journal_for_ever(monkeypatch):
     monkeypatch.setattr(cache.Cache, "is_overdue", lambda _: False)
     monkeypatch.setattr(repair, "save_overhang", lambda *_: None)
-    monkeypatch.setattr("lean_mpy.fsck.space.with_data", lambda *_: ())
+    monkeypatch.setattr("lean_mpy.fsck.ownership.bitmap.with_data", lambda *_: ())
     assert any(slots_lost_during_a_long_log(199))
 
 

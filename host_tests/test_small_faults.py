@@ -3,7 +3,7 @@
 import pytest
 
 from lean_mpy.fsck import check
-from lean_mpy.fsck.retrying import Retrying
+from lean_mpy.fsck.survey.rereading import Retrying
 from lean_tools.sim.faults import Noise
 from support import judge, ruin
 from support.oracle import Oracle
@@ -135,6 +135,6 @@ def test_a_flipped_bit_in_every_structure(cut):
 
 
 def test_that_sweep_fails_if_lost_files_are_freed(monkeypatch):
-    monkeypatch.setattr("lean_mpy.fsck.space.Space._perhaps_used", lambda *_: iter(()))
+    monkeypatch.setattr("lean_mpy.fsck.ownership.bitmap.Space._perhaps_used", lambda *_: iter(()))
     was = Oracle(ruin.logged().card)
     assert any(flips(False, [(was.files["/logs/old"].extents[1][0], 256)], 12))

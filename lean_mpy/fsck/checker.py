@@ -5,17 +5,17 @@ from ..lean.mounting import open_volume
 from ..lean.volume import LeanVolume
 from ..platform.runtime import const
 from ..storage.device import start_device
-from .inquiry import Inquiry
-from .repair import Repair, finish_writing, start_writing
-from .retrying import Retrying
-from .surface import find_bad_blocks
-from .table import check_gpt, check_lost_table
+from .inspection import Inspection
+from .repair.bad_blocks import find_bad_blocks
+from .repair.partition_table import check_gpt, check_lost_table
+from .repair.rounds import Repair, finish_writing, start_writing
+from .survey.rereading import Retrying
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from ..platform.protocols import Device, Progress
     from .finding import Finding
-    from .owners import Owners
+    from .ownership.owners import Owners
 
 _BUFFER_SIZE = const(8192)
 
@@ -50,7 +50,7 @@ class Checker:
             suspect = True  # If the fault lasts, it is raised below.
         return table + ((self._repair() if repair else self._findings()) if suspect else [])
 
-    def _open(self, writing: bool, careful: bool = True) -> Inquiry:
+    def _open(self, writing: bool, careful: bool = True) -> Inspection:
         device = Retrying(self.bdev, careful)
         volume = open_volume(device, self.partition, _BUFFER_SIZE, not writing)
         device.disk = volume.disk
@@ -60,48 +60,48 @@ class Checker:
             volume.readonly = volume.disk.refusal(False)  # A lost journal is no reason here.
             if volume.readonly:
                 raise error(EROFS, volume.readonly)
-        return Inquiry(volume, self.memory, self.progress)
+        return Inspection(volume, self.memory, self.progress)
 
     def _looks_wrong(self, repair: bool) -> bool:
-        inquiry = self._open(repair, False)
-        if not inquiry.report.findings:
-            _note_lost(inquiry, inquiry.inspect())
-        return bool(inquiry.report.findings) or (repair and inquiry.is_unfinished())
+        inspection = self._open(repair, False)
+        if not inspection.report.findings:
+            _note_lost(inspection, inspection.inspect())
+        return bool(inspection.report.findings) or (repair and inspection.is_unfinished())
 
-    def _bad_blocks(self, inquiry: Inquiry) -> "list[tuple[int, int]]":
+    def _bad_blocks(self, inspection: Inspection) -> "list[tuple[int, int]]":
         if not self.surface:
             return []
-        device = inquiry.volume.disk.bdev
+        device = inspection.volume.disk.bdev
         assert isinstance(device, Retrying)
         device.careful = False
-        bad = find_bad_blocks(inquiry.tree, inquiry.reached)
+        bad = find_bad_blocks(inspection.tree, inspection.reached)
         device.careful = True
         return bad
 
     def _findings(self) -> "list[Finding]":
-        inquiry = self._open(False)
-        _note_lost(inquiry, inquiry.inspect())
-        self._bad_blocks(inquiry)
-        return inquiry.report.findings
+        inspection = self._open(False)
+        _note_lost(inspection, inspection.inspect())
+        self._bad_blocks(inspection)
+        return inspection.report.findings
 
     def _mend(self) -> "list[Finding]":
-        inquiry = self._open(True)
-        owners = inquiry.inspect()
-        bad = self._bad_blocks(inquiry)
-        if inquiry.report.findings or owners.lost:
-            Repair(inquiry, bad).run(owners)
-        elif inquiry.is_unfinished():
-            start_writing(inquiry)
-            finish_writing(inquiry, True)
-        return inquiry.report.findings
+        inspection = self._open(True)
+        owners = inspection.inspect()
+        bad = self._bad_blocks(inspection)
+        if inspection.report.findings or owners.lost:
+            Repair(inspection, bad).run(owners)
+        elif inspection.is_unfinished():
+            start_writing(inspection)
+            finish_writing(inspection, True)
+        return inspection.report.findings
 
     def _repair(self) -> "list[Finding]":
         mended = self._mend()
         left = self._findings() if mended else []
         if left:
-            inquiry = self._open(True)
-            start_writing(inquiry)
-            finish_writing(inquiry, False)
+            inspection = self._open(True)
+            start_writing(inspection)
+            finish_writing(inspection, False)
         keys = {finding.key for finding in left}
         mended = [finding for finding in mended if finding.key not in keys]
         for finding in mended:
@@ -109,6 +109,6 @@ class Checker:
         return mended + left
 
 
-def _note_lost(inquiry: Inquiry, owners: "Owners") -> None:
+def _note_lost(inspection: Inspection, owners: "Owners") -> None:
     for number in owners.lost:
-        inquiry.report.note("lost", number, b"", "no directory lists this file")
+        inspection.report.note("lost", number, b"", "no directory lists this file")

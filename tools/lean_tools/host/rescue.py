@@ -6,17 +6,17 @@ import stat
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from lean_mpy.fsck.attempts import attempt
-from lean_mpy.fsck.clashes import resolve_clashes
-from lean_mpy.fsck.content import Content
-from lean_mpy.fsck.directories import check_tree
-from lean_mpy.fsck.files import has_strays
-from lean_mpy.fsck.inquiry import Inquiry
-from lean_mpy.fsck.lost_found import beyond_end
-from lean_mpy.fsck.ownerless import with_data
-from lean_mpy.fsck.owners import Owners
-from lean_mpy.fsck.survey import Survey
-from lean_mpy.fsck.tree import Tree
+from lean_mpy.fsck.inspection import Inspection
+from lean_mpy.fsck.ownership.clashes import resolve_clashes
+from lean_mpy.fsck.ownership.ownerless import with_data
+from lean_mpy.fsck.ownership.owners import Owners
+from lean_mpy.fsck.repair.lost_found import beyond_end
+from lean_mpy.fsck.survey.content import Content
+from lean_mpy.fsck.survey.directories import check_tree
+from lean_mpy.fsck.survey.extents import Survey
+from lean_mpy.fsck.survey.files import has_strays
+from lean_mpy.fsck.survey.tolerance import attempt
+from lean_mpy.fsck.survey.tree import Tree
 from lean_mpy.layout.inode import DIRECTORY, FILE, MODIFIED, SYMLINK
 from lean_mpy.layout.journal import SIGNATURE
 from lean_mpy.platform.protocols import Progress
@@ -84,12 +84,14 @@ class Rescue:
         self.missing = [(f.path, f.message) for f in findings if f.kind in _GONE]
 
     def _by_bitmap(self) -> tuple[Owners, Iterable[tuple[int, int]]]:
-        inquiry = Inquiry(self.volume, _MEMORY, self.progress)
-        for cut_off in (inquiry.space.search.done, inquiry.tree.spent):
+        inspection = Inspection(self.volume, _MEMORY, self.progress)
+        for cut_off in (inspection.space.search.done, inspection.tree.spent):
             cut_off.add(self.source.present, self.volume.blocks.count)
-        owners = inquiry.find_owners()
-        inquiry.space.spare = inquiry.tree.block_set()  # Only a repair needs room on the card.
-        return owners, inquiry.space.held(owners)
+        owners = inspection.find_owners()
+        inspection.space.spare = (
+            inspection.tree.block_set()
+        )  # Only a repair needs room on the card.
+        return owners, inspection.space.held(owners)
 
     def _by_inodes(self) -> tuple[Owners, Iterable[tuple[int, int]]]:
         volume, tree = self.volume, Tree(self.volume, _MEMORY)

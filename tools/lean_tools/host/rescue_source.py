@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from struct import unpack_from
 
-from lean_mpy.fsck.claims import Claims
-from lean_mpy.fsck.ownerless import is_blank
-from lean_mpy.fsck.retrying import Retrying
+from lean_mpy.fsck.ownership.claims import Claims
+from lean_mpy.fsck.ownership.ownerless import is_blank
+from lean_mpy.fsck.survey.rereading import Retrying
 from lean_mpy.layout.inode import INODE_EXTENTS, INODE_MAGIC, INODE_SIZE, MAGIC_AT
 from lean_mpy.layout.superblock import HEAD_SIZE
 from lean_mpy.lean.files.checksummed import install

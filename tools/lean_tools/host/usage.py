@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lean_mpy.fsck.tree import Tree
+from lean_mpy.fsck.survey.tree import Tree
 from lean_mpy.layout.inode import FILE
 from lean_mpy.layout.superblock import CLEAN, ERROR
 from lean_mpy.lean.space.runs import runs

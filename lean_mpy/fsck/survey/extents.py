@@ -2,7 +2,7 @@
 
 from struct import pack, unpack_from
 
-from ..layout.inode import (
+from ...layout.inode import (
     ATTRIBUTES,
     BLOCK_COUNT,
     EXTENT_COUNT,
@@ -26,16 +26,16 @@ from ..layout.inode import (
     TABLE_SELF,
     TABLE_USED,
 )
-from ..lean.space.runs import runs
-from ..platform.kernels import checksum
-from ..platform.runtime import const
-from .attempts import attempt
+from ...lean.space.runs import runs
+from ...platform.kernels import checksum
+from ...platform.runtime import const
+from .tolerance import attempt
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Container, Iterator
 
-    from ..lean.volume import LeanVolume
+    from ...lean.volume import LeanVolume
 
     # Start and count, then the block that records it and the offset of its checksum there.
     # An indirect block is a piece of one block with an offset of 0.

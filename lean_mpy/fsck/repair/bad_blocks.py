@@ -1,22 +1,22 @@
 """Reading every block, and giving those that fail to the bad-block inode."""
 
-from ..layout.inode import FILE
-from ..lean.files.creation import make_node
-from ..lean.files.inode import Inode
-from ..lean.journal.commits import FREE
-from ..lean.superblock import store_superblock
-from ..platform.runtime import const
-from .attempts import attempt
+from ...layout.inode import FILE
+from ...lean.files.creation import make_node
+from ...lean.files.inode import Inode
+from ...lean.journal.commits import FREE
+from ...lean.superblock import store_superblock
+from ...platform.runtime import const
+from ..survey.extents import survey
+from ..survey.tolerance import attempt
 from .lost_found import attach
-from .survey import survey
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from ..lean.volume import LeanVolume
-    from ..storage.disk import Disk
-    from .tree import Tree
+    from ...lean.volume import LeanVolume
+    from ...storage.disk import Disk
+    from ..survey.tree import Tree
 
 _RUN_BYTES = const(4096)
 

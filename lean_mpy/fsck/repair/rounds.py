@@ -4,27 +4,27 @@ A step relies on those before it having none: no block is allocated until the bi
 and nothing is written through a map until it is sound and no other file claims its blocks.
 """
 
-from ..layout.inode import DIRECTORY, FILE
-from ..layout.superblock import CLEAN, ERROR, JOURNAL_LOST
-from ..lean.files.creation import fill, format_inode, make_node
-from ..lean.journal.adoption import Adoption
-from ..lean.journal.commits import FREE
-from ..lean.journal.descriptor import FOREIGN, OURS, Descriptor
-from ..lean.space.allocator import NOTHING_BARE
-from ..lean.space.rebuilding import write_summary
-from ..lean.superblock import duplicate, store_superblock
-from ..platform.runtime import const
-from .attempts import if_room, make_readable
-from .clashes import move, resolve_clashes
-from .files import has_strays, mend_last_sum
+from ...layout.inode import DIRECTORY, FILE
+from ...layout.superblock import CLEAN, ERROR, JOURNAL_LOST
+from ...lean.files.creation import fill, format_inode, make_node
+from ...lean.journal.adoption import Adoption
+from ...lean.journal.commits import FREE
+from ...lean.journal.descriptor import FOREIGN, OURS, Descriptor
+from ...lean.space.allocator import NOTHING_BARE
+from ...lean.space.rebuilding import write_summary
+from ...lean.superblock import duplicate, store_superblock
+from ...platform.runtime import const
+from ..ownership.clashes import move, resolve_clashes
+from ..report import CONTENT, MAPS, NOTHING
+from ..survey.files import has_strays, mend_last_sum
+from ..survey.tolerance import if_room, make_readable
+from .bad_blocks import list_bad_blocks
 from .lost_found import adopt, save_blocks, save_overhang, save_strays
-from .report import CONTENT, MAPS, NOTHING
-from .surface import list_bad_blocks
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from .inquiry import Inquiry
-    from .owners import Owners
+    from ..inspection import Inspection
+    from ..ownership.owners import Owners
 
 _IDLE_ROUNDS = const(12)  # With nothing gained, after which what is left cannot be repaired.
 _MAX_ROUNDS = const(500)
@@ -33,9 +33,9 @@ _KEPT_FREE = const(3)  # Copies must leave room to name the data that has no own
 _AT_STAKE = const(128 << 10)  # Twice what a journal of format 2 ever has to itself.
 
 
-def start_writing(inquiry: "Inquiry") -> None:
+def start_writing(inspection: "Inspection") -> None:
     """Bring the journal's sectors home. Its work waits, for the bitmap is not to be trusted."""
-    volume, recovery = inquiry.volume, inquiry.recovery
+    volume, recovery = inspection.volume, inspection.recovery
     if volume.blocks.down:  # Otherwise the twin is written without being read.
         make_readable(volume, volume.blocks.sector(volume.superblock.twin()))
     if recovery.journal_lost:
@@ -52,8 +52,8 @@ def start_writing(inquiry: "Inquiry") -> None:
     volume.recovery = None
 
 
-def finish_writing(inquiry: "Inquiry", sound: bool) -> None:
-    volume = inquiry.volume
+def finish_writing(inspection: "Inspection", sound: bool) -> None:
+    volume = inspection.volume
     allocator = volume.allocator
     volume.cache.drain()
     if volume.journal.first:
@@ -68,28 +68,28 @@ def finish_writing(inquiry: "Inquiry", sound: bool) -> None:
 
 
 class Repair:
-    def __init__(self, inquiry: "Inquiry", bad: "list[tuple[int, int]]") -> None:
-        self.inquiry = inquiry
-        self.volume = inquiry.volume
-        self.tree = inquiry.tree
-        self.report = inquiry.report
+    def __init__(self, inspection: "Inspection", bad: "list[tuple[int, int]]") -> None:
+        self.inspection = inspection
+        self.volume = inspection.volume
+        self.tree = inspection.tree
+        self.report = inspection.report
         self.bad = bad
         self.moved: set[int] = set()
-        self.wants_journal = inquiry.recovery.descriptor.status != FOREIGN or bool(
+        self.wants_journal = inspection.recovery.descriptor.status != FOREIGN or bool(
             self.volume.superblock.journal
         )
-        self.sizes_are_old = inquiry.recovery.journal_lost
+        self.sizes_are_old = inspection.recovery.journal_lost
 
     def run(self, owners: "Owners") -> None:
         """`owners` is from an inspection of the volume as it stands."""
-        inquiry, report, volume = self.inquiry, self.report, self.volume
-        start_writing(inquiry)
+        inspection, report, volume = self.inspection, self.report, self.volume
+        start_writing(inspection)
         volume.superblock.state |= ERROR  # Should a cut come, the next check must know.
         store_superblock(volume)
         seen = set()
         idle = 0
         while True:
-            inquiry.space.settle(owners)
+            inspection.space.settle(owners)
             state = (len(report.findings), volume.allocator.free, sum(owners.lost + owners.clashes))
             idle += state in seen
             seen.add(state)
@@ -97,18 +97,18 @@ class Repair:
                 break
             report.permits = NOTHING
             self.tree.refuted.clear()
-            owners = inquiry.find_owners()
-        finish_writing(inquiry, True)
+            owners = inspection.find_owners()
+        finish_writing(inspection, True)
 
     def _step(self, owners: "Owners") -> bool:
         """Returns whether it changed anything."""
-        inquiry, report, volume = self.inquiry, self.report, self.volume
+        inspection, report, volume = self.inspection, self.report, self.volume
         mended = report.mended
         report.permits = MAPS
         if self._make_journal():
             return True
-        if not inquiry.files_are_sound:
-            inquiry.check_files()
+        if not inspection.files_are_sound:
+            inspection.check_files()
         if report.mended > mended or self._cut_back(owners):
             return True
         if volume.journal.work:
@@ -127,13 +127,13 @@ class Repair:
             return if_room(volume, self._make_root, owners)
         report.permits = CONTENT
         owners.check_links()
-        if not inquiry.files_are_sound:
-            inquiry.check_files()
+        if not inspection.files_are_sound:
+            inspection.check_files()
         return report.mended > mended or self._save_lost(owners)
 
     def _save_lost(self, owners: "Owners") -> bool:
         """Once a block has been taken, `owners` no longer tells which blocks have none."""
-        volume, tree, space = self.volume, self.tree, self.inquiry.space
+        volume, tree, space = self.volume, self.tree, self.inspection.space
         before = (self.report.mended, volume.allocator.free)
         if owners.lost:
             if_room(volume, adopt, tree, owners.lost)
@@ -196,10 +196,10 @@ class Repair:
 
     def _save_ends(self, owners: "Owners") -> None:
         tree, volume = self.tree, self.volume
-        if self.inquiry.files_are_sound and not (self.sizes_are_old or tree.unsure):
+        if self.inspection.files_are_sound and not (self.sizes_are_old or tree.unsure):
             return
-        kept = _KEPT_FREE if any(self.inquiry.space.held(owners)) else 0
-        own = self.inquiry.recovery.descriptor
+        kept = _KEPT_FREE if any(self.inspection.space.held(owners)) else 0
+        own = self.inspection.recovery.descriptor
         is_bounded = own.status == OURS and own.version > 1
         for found in tree.files():
             if found.kind != FILE or tree.path().startswith(b"/lost+found/after-"):

@@ -1,6 +1,6 @@
 """Checks on one file: its inode, extents, checksums, attributes and fork."""
 
-from ..layout.inode import (
+from ...layout.inode import (
     ATTRIBUTES,
     FILE,
     FORK,
@@ -10,19 +10,19 @@ from ..layout.inode import (
     SIZE,
     SYMLINK,
 )
-from ..lean.files.checksummed import extent_sum, sum_matches
-from ..lean.files.xattr import area, padding, records
-from ..platform.runtime import const
-from ..vfs.paths import MAX_TARGET
-from ..volume.place import decode_name
-from .attempts import attempt
-from .report import MAPS
+from ...lean.files.checksummed import extent_sum, sum_matches
+from ...lean.files.xattr import area, padding, records
+from ...platform.runtime import const
+from ...vfs.paths import MAX_TARGET
+from ...volume.place import decode_name
+from ..report import MAPS
+from .tolerance import attempt
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..lean.files.inode import Inode
-    from .report import Report
-    from .survey import Survey
+    from ...lean.files.inode import Inode
+    from ..report import Report
+    from .extents import Survey
     from .tree import Tree
 
 

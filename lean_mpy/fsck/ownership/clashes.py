@@ -1,21 +1,21 @@
 """Blocks with two owners. The best claim keeps the block, and no file loses what it showed."""
 
-from ..layout.inode import BLOCK_COUNT, FILE, KIND_FORK, LINKS
-from ..lean.files.creation import make_node
-from ..lean.files.draft import Draft
-from ..lean.journal.commits import FREE, TRIM
-from ..platform.runtime import const
-from ..volume.place import decode_name
-from .attempts import attempt, if_room
-from .files import mend_map
-from .report import MAPS
-from .system import drop_system_file
+from ...layout.inode import BLOCK_COUNT, FILE, KIND_FORK, LINKS
+from ...lean.files.creation import make_node
+from ...lean.files.draft import Draft
+from ...lean.journal.commits import FREE, TRIM
+from ...platform.runtime import const
+from ...volume.place import decode_name
+from ..report import MAPS
+from ..survey.files import mend_map
+from ..survey.superblock import drop_system_file
+from ..survey.tolerance import attempt, if_room
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from ..survey.extents import Survey
+    from ..survey.tree import Tree
     from .owners import Owners
-    from .survey import Survey
-    from .tree import Tree
 
     # Rank, the order in which it was met, inode, path, its kind, and the extent's record.
     Claim = tuple[int, int, int, bytes, int, tuple[int, int]]

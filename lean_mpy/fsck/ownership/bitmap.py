@@ -5,25 +5,25 @@ nothing, unless the owners turn out to account for every block in use. Where the
 the free count is all there is to go by. If that disagrees, chunks that look ruined are doubted.
 """
 
-from ..layout.journal import ENTRIES, FINAL, PAGE_BYTES, TAG
-from ..lean.journal.descriptor import OURS
-from ..lean.space.allocator import NOTHING_BARE
-from ..lean.space.bitmap import bitmap_checksum, stored_chunks
-from ..lean.space.rebuilding import load, summarise
-from ..lean.space.runs import runs
-from ..platform.kernels import get32
-from ..platform.runtime import const
-from .attempts import attempt, make_readable
+from ...layout.journal import ENTRIES, FINAL, PAGE_BYTES, TAG
+from ...lean.journal.descriptor import OURS
+from ...lean.space.allocator import NOTHING_BARE
+from ...lean.space.bitmap import bitmap_checksum, stored_chunks
+from ...lean.space.rebuilding import load, summarise
+from ...lean.space.runs import runs
+from ...platform.kernels import get32
+from ...platform.runtime import const
+from ..survey.tolerance import attempt, make_readable
 from .ownerless import Search, with_data
-from .room import find_room
+from .spare_blocks import find_room
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from ..lean.journal.recovery import Recovery
+    from ...lean.journal.recovery import Recovery
+    from ..survey.tree import Tree
     from .owners import Owners
-    from .tree import Tree
 
 _FEW_BLOCKS = const(32)  # So few too many are believed: keeping them costs little.
 _NOISE_SHIFT = const(4)  # Garbage has a run in every four bits. This allows one in sixteen.

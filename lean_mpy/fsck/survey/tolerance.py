@@ -1,8 +1,8 @@
-"""Calls that may fail without ending the check."""
+"""Calls that may meet damage, or a full card, without ending the check."""
 
-from ..errors import EIO, ENOSPC
-from ..platform.runtime import const
-from ..storage.cache import FRESH
+from ...errors import EIO, ENOSPC
+from ...platform.runtime import const
+from ...storage.cache import FRESH
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
     from typing_extensions import TypeVarTuple, Unpack
 
-    from ..lean.volume import LeanVolume
-    from ..platform.runtime import T
+    from ...lean.volume import LeanVolume
+    from ...platform.runtime import T
 
     Ts = TypeVarTuple("Ts")
 

@@ -1,6 +1,6 @@
 """Who owns which blocks, as sorted runs, for as much of the volume as fits in memory."""
 
-from ..platform.runtime import const
+from ...platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -1,20 +1,20 @@
 """Settling who owns which blocks. Nothing here writes."""
 
-from ..layout.inode import CHANGED, DIRECTORY, KIND_FORK, LINKS
-from ..lean.journal.commits import FREE
-from ..lean.space.bitmap import reserved_runs
-from ..platform.runtime import const
+from ...layout.inode import CHANGED, DIRECTORY, KIND_FORK, LINKS
+from ...lean.journal.commits import FREE
+from ...lean.space.bitmap import reserved_runs
+from ...platform.runtime import const
+from ..report import MAPS
+from ..survey.extents import survey
+from ..survey.files import fork_of
 from .claims import Claims
-from .files import fork_of
-from .report import MAPS
-from .survey import survey
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from .survey import Survey
-    from .tree import Tree
+    from ..survey.extents import Survey
+    from ..survey.tree import Tree
 
 _BATCH = const(64)  # Of clashes; another round takes the next.
 

@@ -2,18 +2,18 @@
 
 from struct import unpack_from
 
-from ..layout.directory import HEADER, HEADER_SIZE, HIDDEN, KIND_MASK, UNIT
-from ..lean.names.directory import MALFORMED
-from ..platform.runtime import const
-from ..volume.node import Node
-from .attempts import attempt
-from .survey import Survey
+from ...layout.directory import HEADER, HEADER_SIZE, HIDDEN, KIND_MASK, UNIT
+from ...lean.names.directory import MALFORMED
+from ...platform.runtime import const
+from ...volume.node import Node
+from .extents import Survey
+from .tolerance import attempt
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ..lean.volume import LeanVolume
+    from ...lean.volume import LeanVolume
 
 DOTS = (b".", b"..")
 

@@ -1,12 +1,12 @@
 """Room for a repair to work in, when a ruined bitmap puts every free block in doubt."""
 
-from ..layout.journal import PAGE_BYTES
-from ..platform.runtime import const
+from ...layout.journal import PAGE_BYTES
+from ...platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
+    from .bitmap import Space
     from .owners import Owners
-    from .space import Space
 
 _WORKING_ROOM = const(256 << 10)
 

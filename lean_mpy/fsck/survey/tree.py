@@ -1,19 +1,19 @@
 """Walking the directory tree with no recursion, as it will be once it is repaired."""
 
-from ..layout.directory import KIND_MASK
-from ..layout.inode import DIRECTORY, FILE, INLINE_ATTRIBUTES, KIND_FORK
-from ..platform.runtime import const
-from .claims import Claims
+from ...layout.directory import KIND_MASK
+from ...layout.inode import DIRECTORY, FILE, INLINE_ATTRIBUTES, KIND_FORK
+from ...platform.runtime import const
+from ..ownership.claims import Claims
+from ..report import Report
 from .content import DOTS, Content, links_file
-from .report import Report
-from .survey import survey
+from .extents import survey
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ..lean.volume import LeanVolume
-    from .survey import Survey
+    from ...lean.volume import LeanVolume
+    from .extents import Survey
 
 DOTS_SIZE = const(32)
 _BYTES_PER_RUN = const(32)

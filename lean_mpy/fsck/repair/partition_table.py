@@ -1,19 +1,19 @@
 """Putting back a partition table that was lost, or one of a GPT's two copies."""
 
-from ..errors import EIO, EROFS, error
-from ..lean.superblock import PARTITION_TYPES
-from ..lean.whole.identify import lost_volume
-from ..lean.whole.target import choose_uuid, write_mbr, write_protective_mbr
-from ..platform.runtime import const
-from ..storage.disk import Disk
-from ..storage.gpt import list_gpt
-from ..storage.partition import list_partitions
-from .finding import Finding
+from ...errors import EIO, EROFS, error
+from ...lean.superblock import PARTITION_TYPES
+from ...lean.whole.identify import lost_volume
+from ...lean.whole.target import choose_uuid, write_mbr, write_protective_mbr
+from ...platform.runtime import const
+from ...storage.disk import Disk
+from ...storage.gpt import list_gpt
+from ...storage.partition import list_partitions
+from ..finding import Finding
 from .gpt_copies import damaged_copy, restore_copy
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..platform.protocols import Device
+    from ...platform.protocols import Device
 
 
 def _require_writable(device: Disk) -> None:

@@ -3,21 +3,21 @@
 from binascii import crc32
 from struct import pack
 
-from ..layout.directory import HEADER_SIZE, HIDDEN, KEPT, KIND_MASK, TYPE, UNIT
-from ..layout.inode import DIRECTORY, FILE, LINKS, SIZE
-from ..lean.names.directory import MALFORMED, encode_entry
-from ..lean.names.entries import free_header
-from ..platform.runtime import const
-from .attempts import attempt, make_readable
+from ...layout.directory import HEADER_SIZE, HIDDEN, KEPT, KIND_MASK, TYPE, UNIT
+from ...layout.inode import DIRECTORY, FILE, LINKS, SIZE
+from ...lean.names.directory import MALFORMED, encode_entry
+from ...lean.names.entries import free_header
+from ...platform.runtime import const
 from .content import DOTS, Content, links_file
 from .files import as_utf8, check_file
+from .tolerance import attempt, make_readable
 from .tree import DOTS_SIZE
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from .survey import Survey
+    from .extents import Survey
     from .tree import Tree
 
 _PATCH_BYTES = const(256)  # The smallest block.

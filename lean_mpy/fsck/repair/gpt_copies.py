@@ -3,11 +3,11 @@
 from binascii import crc32
 from struct import pack_into, unpack_from
 
-from ..platform.runtime import const
+from ...platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..storage.disk import Disk
+    from ...storage.disk import Disk
 
 # In a header.
 _SIZE = const(12)

@@ -3,13 +3,13 @@
 from ..layout.inode import BLOCK_COUNT
 from ..lean.files.checksummed import extent_sum
 from ..platform.runtime import const
-from .attempts import attempt
-from .clashes import refute, resolve_clashes
-from .directories import check_tree
-from .owners import Owners
-from .space import Space
-from .system import check_state, check_superblock
-from .tree import Tree
+from .ownership.bitmap import Space
+from .ownership.clashes import refute, resolve_clashes
+from .ownership.owners import Owners
+from .survey.directories import check_tree
+from .survey.superblock import check_state, check_superblock
+from .survey.tolerance import attempt
+from .survey.tree import Tree
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..platform.protocols import Progress
 
 
-class Inquiry:
+class Inspection:
     def __init__(self, volume: "LeanVolume", memory: int, progress: "Progress") -> None:
         assert volume.recovery
         self.volume = volume

@@ -1,26 +1,26 @@
 """/lost+found: whole files with no name, the far ends of broken ones, and data with no owner."""
 
-from ..layout.directory import UNIT
-from ..layout.inode import DIRECTORY, FILE
-from ..lean.files.checksummed import SUMS, extent_sum
-from ..lean.files.inode import Inode
-from ..lean.names.directory import live_entry, scan
-from ..lean.names.entries import make_room, set_entry
-from ..platform.runtime import const
-from ..storage.cache import STEP_SECTORS
-from ..volume.place import decode_name
-from .attempts import attempt
-from .content import Content
-from .files import mend_map
-from .ownerless import is_blank
+from ...layout.directory import UNIT
+from ...layout.inode import DIRECTORY, FILE
+from ...lean.files.checksummed import SUMS, extent_sum
+from ...lean.files.inode import Inode
+from ...lean.names.directory import live_entry, scan
+from ...lean.names.entries import make_room, set_entry
+from ...platform.runtime import const
+from ...storage.cache import STEP_SECTORS
+from ...volume.place import decode_name
+from ..ownership.ownerless import is_blank
+from ..survey.content import Content
+from ..survey.files import mend_map
+from ..survey.tolerance import attempt
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ..lean.volume import LeanVolume
-    from .survey import Survey
-    from .tree import Tree
+    from ...lean.volume import LeanVolume
+    from ..survey.extents import Survey
+    from ..survey.tree import Tree
 
 
 def attach(node: Inode, start: int, count: int, summed: bool) -> None:

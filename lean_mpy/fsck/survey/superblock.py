@@ -1,6 +1,6 @@
 """The superblock, and the two files that only it names: the journal and the bad blocks."""
 
-from ..layout.inode import (
+from ...layout.inode import (
     ATTRIBUTES,
     BLOCK_COUNT,
     EXTENT_COUNT,
@@ -16,26 +16,26 @@ from ..layout.inode import (
     SYSTEM,
     TABLE_COUNT,
 )
-from ..layout.journal import TAG
-from ..layout.superblock import ERROR
-from ..lean.journal.adoption import Adoption
-from ..lean.journal.descriptor import DAMAGED
-from ..lean.label import encode_label
-from ..lean.superblock import read_superblock, store_superblock
-from ..platform.kernels import get32
-from ..platform.runtime import const
-from ..storage.cache import COMMIT_SECTORS
-from .attempts import attempt
+from ...layout.journal import TAG
+from ...layout.superblock import ERROR
+from ...lean.journal.adoption import Adoption
+from ...lean.journal.descriptor import DAMAGED
+from ...lean.label import encode_label
+from ...lean.superblock import read_superblock, store_superblock
+from ...platform.kernels import get32
+from ...platform.runtime import const
+from ...storage.cache import COMMIT_SECTORS
+from ..report import MAPS
+from .extents import survey
 from .files import as_utf8, check_map
-from .report import MAPS
-from .survey import survey
+from .tolerance import attempt
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..lean.journal.recovery import Recovery
-    from ..lean.superblock import Superblock
-    from ..lean.volume import LeanVolume
-    from .survey import Survey
+    from ...lean.journal.recovery import Recovery
+    from ...lean.superblock import Superblock
+    from ...lean.volume import LeanVolume
+    from .extents import Survey
     from .tree import Tree
 
 _LAST_PRIMARY = const(32)

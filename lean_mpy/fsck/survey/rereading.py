@@ -2,14 +2,14 @@
 
 from binascii import crc32
 
-from ..errors import EIO, ENODEV, error
-from ..platform.runtime import const
-from ..storage.device import READ_TRIES, check_result
+from ...errors import EIO, ENODEV, error
+from ...platform.runtime import const
+from ...storage.device import READ_TRIES, check_result
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ..platform.protocols import Answer, Buffer, Device
-    from ..storage.disk import Disk
+    from ...platform.protocols import Answer, Buffer, Device
+    from ...storage.disk import Disk
 
 
 class Retrying:

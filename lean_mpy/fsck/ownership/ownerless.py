@@ -1,6 +1,6 @@
 """Reading blocks that have no owner: which hold inodes, and which hold anything at all."""
 
-from ..layout.inode import (
+from ...layout.inode import (
     EXTENT_COUNT,
     FILE,
     INODE_EXTENTS,
@@ -10,15 +10,15 @@ from ..layout.inode import (
     TABLE_MAGIC,
     TABLE_SELF,
 )
-from ..platform.runtime import const
-from .attempts import attempt
+from ...platform.runtime import const
+from ..survey.tolerance import attempt
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ..lean.volume import LeanVolume
-    from .tree import Tree
+    from ...lean.volume import LeanVolume
+    from ..survey.tree import Tree
 
 _LONG_BLANK = const(65536)  # Fewer blank bytes than this, between others, are part of the data.
 _AHEAD = const(8)
