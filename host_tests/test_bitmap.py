@@ -5,7 +5,7 @@ import random
 import pytest
 
 from lean_mpy import LeanVfs
-from lean_mpy.lean.whole.resize import resize
+from lean_mpy.lean.resize import resize
 from lean_tools.sim import MemoryDevice
 from support import judge
 from support.oracle import Oracle, checksum

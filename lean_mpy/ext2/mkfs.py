@@ -3,8 +3,8 @@
 from struct import pack
 
 from ..errors import EINVAL, ENOSPC, error
+from ..formatting.target import Target, choose_uuid, write_zeros, zero_buffer
 from ..layout.inode import DIRECTORY
-from ..lean.whole.target import Target, choose_uuid, write_zeros, zero_buffer
 from ..platform.runtime import const
 from ..platform.scans import flip_bits
 from ..storage.blocks import log2

@@ -39,7 +39,7 @@ def open_volume(
     marked = selected and disk.sectors * disk.sector_size >= 4096 and found["magic"] == sb.MAGIC
     if not marked or is_boot_record(bytearray(probe.fetch(0, 0, 512))):
         with LoadedCode(borrowed=True):
-            from ..lean.whole.identify import no_volume
+            from ..formatting.identify import no_volume
 
             raise no_volume(disk, "ext2", number is None)
     if found["revision"] > 1 or found["shift"] > 2:

@@ -3,8 +3,8 @@
 from struct import pack
 
 from ..errors import EINVAL, ENOSPC, error
+from ..formatting.target import Target
 from ..layout.inode import DIRECTORY
-from ..lean.whole.target import Target
 from ..platform.runtime import const
 from ..storage.blocks import log2
 from ..storage.cache import make_cache

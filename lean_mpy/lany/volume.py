@@ -35,7 +35,7 @@ def open_volume(
     marked = selected and probe.type_of(0) == layout.TYPE_SUPER
     if not marked or probe.fetch(0, layout.MAGIC, 4) != b"LANY":
         with LoadedCode(borrowed=True):
-            from ..lean.whole.identify import no_volume
+            from ..formatting.identify import no_volume
 
             raise no_volume(disk, "LanyFS", number is None)
     major, minor, shift, width = unpack("BxBxBxB", probe.fetch(0, layout.VERSION, 7))

@@ -40,7 +40,7 @@ class LeanVfs(Vfs):
     ) -> None:
         """Format the device, or one partition of it. docs/api.md describes the options."""
         with LoadedCode(borrowed=True):
-            from .whole.mkfs import mkfs
+            from .mkfs import mkfs
 
             mkfs(
                 bdev,

@@ -46,7 +46,7 @@ def open_volume(
     found = _usual_superblock(disk, old) if selected else None
     if not found:
         with LoadedCode(borrowed=True):
-            from .whole.search import find_superblock
+            from .search import find_superblock
 
             found = find_superblock(disk, selected, number is None)
     if found.version >> 8 != 1:

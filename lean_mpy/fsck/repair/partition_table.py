@@ -1,9 +1,9 @@
 """Putting back a partition table that was lost, or one of a GPT's two copies."""
 
 from ...errors import EIO, EROFS, error
+from ...formatting.identify import lost_volume
+from ...formatting.target import choose_uuid, write_mbr, write_protective_mbr
 from ...lean.superblock import PARTITION_TYPES
-from ...lean.whole.identify import lost_volume
-from ...lean.whole.target import choose_uuid, write_mbr, write_protective_mbr
 from ...platform.runtime import const
 from ...storage.disk import Disk
 from ...storage.gpt import list_gpt

@@ -8,10 +8,10 @@ from typing import Any, cast
 from lean_mpy import LeanVfs
 from lean_mpy.errors import EINVAL, EIO, ENODEV
 from lean_mpy.ext2 import Ext2Vfs
+from lean_mpy.formatting.identify import BLANK, UNKNOWN, describe
 from lean_mpy.fsck import check
 from lean_mpy.lany import LanyVfs
-from lean_mpy.lean.whole import resize as growth
-from lean_mpy.lean.whole.identify import BLANK, UNKNOWN, describe
+from lean_mpy.lean import resize as growth
 from lean_mpy.platform.clock import Clock
 from lean_mpy.storage.capacity import check_capacity as check_capacity
 from lean_mpy.storage.disk import Disk

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lean_mpy import LeanVfs
+from lean_mpy.formatting.identify import describe
 from lean_mpy.fsck import Finding, check
-from lean_mpy.lean.whole.identify import describe
 from lean_mpy.storage.disk import Disk
 from lean_ports.image import ImageDevice
 

@@ -5,20 +5,20 @@ import os
 import time
 from struct import pack_into
 
-from ...errors import EINVAL, EIO, EROFS, error
-from ...layout.mbr import BOOT_SIGNATURE, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE, MBR_TYPE
-from ...platform.runtime import const, ticks_ms
-from ...storage import gpt
-from ...storage.device import start_device
-from ...storage.disk import Disk
-from ...storage.logical import walk_logical
-from ...storage.partition import EXTENDED_TYPES, TYPE_GPT, list_partitions, select
-from .copies import SEARCH_END, find_copies
+from ..errors import EINVAL, EIO, EROFS, error
+from ..layout.mbr import BOOT_SIGNATURE, MBR_ENTRY_SIZE, MBR_SIGNATURE, MBR_TABLE, MBR_TYPE
+from ..platform.runtime import const, ticks_ms
+from ..storage import gpt
+from ..storage.device import start_device
+from ..storage.disk import Disk
+from ..storage.logical import walk_logical
+from ..storage.partition import EXTENDED_TYPES, TYPE_GPT, list_partitions, select
 from .identify import UNFINISHED_MARK, window
+from .superblock_copies import SEARCH_END, find_copies
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...platform.protocols import Device
+    from ..platform.protocols import Device
 
     Types = tuple[int, bytes]  # A format's partition type in an MBR, and in a GPT.
 

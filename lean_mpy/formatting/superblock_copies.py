@@ -2,17 +2,17 @@
 
 from struct import unpack_from
 
-from ...errors import EIO
-from ...layout.inode import INODE_EXTENTS, INODE_MAGIC, MAGIC_AT
-from ...layout.superblock import MAGIC
-from ...platform.runtime import const
-from ..superblock import Superblock, read_superblock
+from ..errors import EIO
+from ..layout.inode import INODE_EXTENTS, INODE_MAGIC, MAGIC_AT
+from ..layout.superblock import MAGIC
+from ..lean.superblock import Superblock, read_superblock
+from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from ...storage.disk import Disk
+    from ..storage.disk import Disk
 
 SEARCH_END = const(131072 + 512)  # As far as a primary superblock may lie.
 _TRACE_END = const(512 << 10)  # As far as the first inodes do, in all but huge bands.

@@ -1,16 +1,16 @@
 """What a mount does when there is no superblock of LEAN 1.x in the usual place."""
 
-from ...errors import EINVAL, EIO, error
-from ...layout.inode import MAGIC_AT
-from ...layout.superblock import HEAD_SIZE, MAGIC
-from ...platform.runtime import const
-from .copies import SEARCH_END, AnySuperblock, find_copies, pieces
-from .identify import foreign_name, no_volume
+from ..errors import EINVAL, EIO, error
+from ..formatting.identify import foreign_name, no_volume
+from ..formatting.superblock_copies import SEARCH_END, AnySuperblock, find_copies, pieces
+from ..layout.inode import MAGIC_AT
+from ..layout.superblock import HEAD_SIZE, MAGIC
+from ..platform.runtime import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...storage.disk import Disk
-    from ..superblock import Superblock
+    from ..storage.disk import Disk
+    from .superblock import Superblock
 
 _OLDER = (2, 6, 7, 8)
 

@@ -1,31 +1,31 @@
 """Making a volume. The superblocks come last, so that half of one never mounts."""
 
-from ...errors import EINVAL, ENOSPC, error
-from ...layout.inode import DIRECTORY, MAGIC_AT
-from ...layout.journal import SPREAD_FROM_BYTES
-from ...layout.superblock import CLEAN, EXTENT_CHECKSUMS, HEAD_SIZE, LEAN_1_0, MAGIC
-from ...platform.kernels import checksum, copy
-from ...platform.runtime import const
-from ...storage.blocks import log2
-from ...storage.cache import FRESH, STORED, make_cache
-from ...storage.capacity import check_capacity
-from ..files.creation import fill, make_node
-from ..journal import adoption
-from ..journal.commits import Journal
-from ..label import encode_label
-from ..mounting import make_volume, step_margin
-from ..seals import SealedBlocks
-from ..space import bitmap
-from ..space.rebuilding import write_summary
-from ..superblock import PARTITION_TYPES, Superblock
-from .target import Target, choose_uuid, write_zeros, zero_buffer
+from ..errors import EINVAL, ENOSPC, error
+from ..formatting.target import Target, choose_uuid, write_zeros, zero_buffer
+from ..layout.inode import DIRECTORY, MAGIC_AT
+from ..layout.journal import SPREAD_FROM_BYTES
+from ..layout.superblock import CLEAN, EXTENT_CHECKSUMS, HEAD_SIZE, LEAN_1_0, MAGIC
+from ..platform.kernels import checksum, copy
+from ..platform.runtime import const
+from ..storage.blocks import log2
+from ..storage.cache import FRESH, STORED, make_cache
+from ..storage.capacity import check_capacity
+from .files.creation import fill, make_node
+from .journal import adoption
+from .journal.commits import Journal
+from .label import encode_label
+from .mounting import make_volume, step_margin
+from .seals import SealedBlocks
+from .space import bitmap
+from .space.rebuilding import write_summary
+from .superblock import PARTITION_TYPES, Superblock
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...platform.protocols import Device, Progress
-    from ...storage.disk import Disk
-    from ..space.allocator import Allocator
-    from ..volume import LeanVolume
+    from ..platform.protocols import Device, Progress
+    from ..storage.disk import Disk
+    from .space.allocator import Allocator
+    from .volume import LeanVolume
 
 _BAND_BYTES = 1 << 29  # Long extents, and few bands to sum at umount.
 _MAX_BAND_SHIFT = 31

@@ -5,13 +5,13 @@ Nothing is called blank or foreign on a guess. What cannot be read, or told, is 
 
 from struct import unpack_from
 
-from ...errors import EIO, ENODEV, error
-from ...platform.runtime import const
-from ...storage.disk import Disk
-from ...storage.partition import EXTENDED_TYPES, is_boot_record, list_partitions
-from ...volume.absence import Formattable, NoVolume
-from ..superblock import read_superblock
-from .copies import find_copies, pieces
+from ..errors import EIO, ENODEV, error
+from ..lean.superblock import read_superblock
+from ..platform.runtime import const
+from ..storage.disk import Disk
+from ..storage.partition import EXTENDED_TYPES, is_boot_record, list_partitions
+from ..volume.absence import Formattable, NoVolume
+from .superblock_copies import find_copies, pieces
 
 BLANK = "blank sectors"
 UNFINISHED = "a format that was never finished"

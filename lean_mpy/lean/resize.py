@@ -2,26 +2,26 @@
 
 from struct import pack_into
 
-from ...errors import EINVAL, EOPNOTSUPP, error
-from ...layout.mbr import MBR_ENTRY_SIZE, MBR_TABLE, MBR_TYPE
-from ...platform.runtime import const
-from ...storage import gpt
-from ...storage.disk import Disk
-from ...storage.logical import FIRST_LOGICAL
-from ...storage.partition import TYPE_GPT, list_partitions
-from ..journal.adoption import Adoption
-from ..mounting import open_volume
-from ..space import bitmap
-from ..space.allocator import NOTHING_BARE
-from ..space.rebuilding import count_free
-from ..space.runs import runs
-from ..superblock import duplicate, store_superblock
-from ..volume import LeanVolume
+from ..errors import EINVAL, EOPNOTSUPP, error
+from ..layout.mbr import MBR_ENTRY_SIZE, MBR_TABLE, MBR_TYPE
+from ..platform.runtime import const
+from ..storage import gpt
+from ..storage.disk import Disk
+from ..storage.logical import FIRST_LOGICAL
+from ..storage.partition import TYPE_GPT, list_partitions
+from .journal.adoption import Adoption
 from .mkfs import usable_blocks, write_bitmaps
+from .mounting import open_volume
+from .space import bitmap
+from .space.allocator import NOTHING_BARE
+from .space.rebuilding import count_free
+from .space.runs import runs
+from .superblock import duplicate, store_superblock
+from .volume import LeanVolume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from ...platform.protocols import Device
+    from ..platform.protocols import Device
 
 _BUFFER_SIZE = const(8192)
 _MBR_SECTORS = const(12)
