@@ -16,6 +16,11 @@ def missing_extra(purpose: str, extra: str) -> Problem:
     return Problem(f"{purpose} needs the [{extra}] extra: run `{command}`")
 
 
+def advised(command: str, partition: int | None) -> str:
+    """A command to name in an error. It must keep to the partition: `mkfs` would erase all."""
+    return f"`leanfs {command}{f' --partition {partition}' if partition else ''}`"
+
+
 @contextmanager
 def about(path: bytes) -> Iterator[None]:
     """Name the path in an error, which the file system itself does not."""

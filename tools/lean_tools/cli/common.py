@@ -8,11 +8,10 @@ from typing import Any
 
 import click
 
-from ..problems import Problem, describe, printable
+from ..problems import printable
 
 _UNITS = "KMGT"
 _LARGEST = 128 << 40
-_ADVICE = re.compile(r"`leanfs (cat|convert|fsck|get|mkfs|rescue|resize)\b")
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
@@ -21,16 +20,6 @@ class _Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Alone, -h asks for help, also where it is an option as in `ls -lh`."""
         return super().parse_args(ctx, ["--help"] if args == ["-h"] else args)
-
-    def invoke(self, ctx: click.Context) -> Any:
-        """A command that an error advises must keep to the partition: `mkfs` would erase all."""
-        try:
-            return super().invoke(ctx)
-        except (Problem, OSError) as fault:
-            number = ctx.params.get("partition")
-            if number and _ADVICE.search(said := describe(fault)):
-                raise Problem(_ADVICE.sub(rf"\g<0> --partition {number}", said)) from None
-            raise
 
 
 def command(example: str, image: bool = True) -> Callable[[Callable[..., Any]], click.Command]:

@@ -10,12 +10,11 @@ from ..host.fetcher import Fetcher
 from ..host.trees import CardTree, HostTree, Tree, names_a_descriptor
 from ..host.volumes import opened
 from ..host.zones import BoardClock
-from ..problems import Problem
+from ..problems import Problem, advised
 from ..terminal import complain, human, note, on_terminal, progress_bar
 from .common import PATH, command, say, sources_and_destination
 
 _STANDARD_OUTPUTS = (b"/dev/stdout", b"/dev/stderr")
-_USE_CAT = "`leanfs cat` prints them"
 
 update_option = click.option(
     "-u", "--update", is_flag=True, help="Skip files that have not changed."
@@ -93,11 +92,15 @@ def run_copy(
         raise click.exceptions.Exit(1)
 
 
-def _refuse_a_stream(dest: bytes) -> None:
+def _use_cat(partition: int | None) -> str:
+    return f"`get` makes files: {advised('cat', partition)} prints them"
+
+
+def _refuse_a_stream(dest: bytes, partition: int | None) -> None:
     """`get` replaces its DEST. Behind /dev/stdout, that suits only the empty file that `>` made."""
     if dest in _STANDARD_OUTPUTS or (dest != b"-" and names_a_descriptor(dest)):
         if not (os.path.isdir(dest) or (os.path.isfile(dest) and not os.path.getsize(dest))):
-            raise Problem(f"{os.fsdecode(dest)} is a stream, and `get` makes files: {_USE_CAT}")
+            raise Problem(f"{os.fsdecode(dest)} is a stream, and {_use_cat(partition)}")
 
 
 @command("get card.img / out")
@@ -119,13 +122,13 @@ def get(
     PATH may be a pattern. A directory that ends in "/" stands for its contents.
     """
     sources, dest = sources_and_destination(paths, "PATH", "DEST", "on this computer, such as `.`")
-    _refuse_a_stream(dest)
+    _refuse_a_stream(dest, partition)
     if os.path.islink(dest):  # The user named it, so it is followed, unlike those below it.
         dest = os.path.realpath(dest)
     with opened(image, partition) as fs:
         run_copy(CardTree(fs, clock=clock), sources, HostTree(image), dest, update, verbose)
     if dest == b"-":
-        note(f"The copy is named `-`, since `get` makes files: {_USE_CAT}.")
+        note(f"The copy is named `-`, since {_use_cat(partition)}.")
 
 
 @command("put card.img config.json /")

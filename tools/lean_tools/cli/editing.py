@@ -11,8 +11,8 @@ from ..host.names import choose, inside, locate, matching, quoted, respelled
 from ..host.trees import CardTree, is_plain_name, join
 from ..host.volumes import opened
 from ..problems import Problem, about
+from .cat import emit
 from .common import PATH, as_json, command, dump, say, sources_and_destination
-from .looking import emit
 
 
 @command("mkdir -p card.img /logs/2026")

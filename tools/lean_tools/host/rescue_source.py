@@ -23,7 +23,7 @@ from lean_mpy.platform.protocols import Buffer, Progress
 from lean_mpy.storage.cache import make_cache
 from lean_mpy.storage.disk import Disk
 
-from ..problems import Problem
+from ..problems import Problem, advised
 from .devices import Device
 from .volumes import span
 
@@ -112,7 +112,8 @@ def _mount(device: Device, start: int, partition: int | None) -> Source | None:
                 raise
             continue
         if not isinstance(volume, LeanVolume):
-            raise Problem(f"this is {volume.format}, and rescue is for LEAN 1.0: use `leanfs get`")
+            get = advised("get", partition)
+            raise Problem(f"this is {volume.format}, and rescue is for LEAN 1.0: use {get}")
         reader.disk = volume.disk
         present = size - start - volume.disk.first * device.sector_size
         return Source(volume, min(present >> volume.blocks.shift, volume.blocks.count))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from ..problems import advised
 from .devices import Device
 
 _HEAD_BYTES = 0x11000
@@ -9,7 +10,7 @@ _PIECE = 1 << 20
 
 _UNPACK = "unpack the image first"
 _CONVERT = "turn it into a raw image first, with `qemu-img convert`"
-_NOT_OURS = "is this the right card? `leanfs mkfs` would erase it"
+_NOT_OURS = "is this the right card? {mkfs} would erase it"
 
 # A name, where its magic number lies, that number, and the next step.
 _SIGNATURES = (
@@ -39,13 +40,14 @@ def name(device: Device, span: range) -> str:
     return next((name for name, at, magic, _ in _SIGNATURES if head.startswith(magic, at)), "")
 
 
-def advice(found: str) -> str:
+def advice(found: str, partition: int | None) -> str:
     """The next step for someone who hoped for a volume, and found this."""
     if found == "blank sectors":
-        return "format it with `leanfs mkfs`"
+        return f"format it with {advised('mkfs', partition)}"
     if found == "unknown data":
-        return "if it held LEAN, try `leanfs rescue`"
-    return next((step for name, _, _, step in _SIGNATURES if name == found), _NOT_OURS)
+        return f"if it held LEAN, try {advised('rescue', partition)}"
+    step = next((step for name, _, _, step in _SIGNATURES if name == found), _NOT_OURS)
+    return step.format(mkfs=advised("mkfs", partition))
 
 
 def is_blank(device: Device, span: range, progress: Callable[[int, int], object]) -> bool:

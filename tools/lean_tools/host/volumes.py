@@ -20,16 +20,13 @@ from lean_mpy.storage.partition import list_partitions, select
 from lean_mpy.vfs.extended import Vfs
 from lean_mpy.volume.absence import NoVolume
 
-from ..problems import Problem
+from ..problems import Problem, advised
 from ..terminal import complain, human
 from . import signatures
 from .devices import CutOff, Device, ReadOnly, connect
 
 FORMATS: dict[str, type[Vfs]] = {"lean": LeanVfs, "ext2": Ext2Vfs, "lany": LanyVfs}
 SECTOR_SIZES = (512, 4096, 2048, 1024)  # The likeliest first.
-LOGICAL_ADVICE = (
-    "a logical partition must be enlarged with a partition editor, before `leanfs resize`"
-)
 
 _BUFFER_SIZE = 65536
 _LEAN_BUFFER_SIZE = 2 << 20  # The rest is its index, which keeps large directories quick.
@@ -134,7 +131,7 @@ def _mount(device: Device, partition: int | None, readonly: bool) -> Any:
 
 
 def _no_volume(device: Device, found: str, partition: int | None = None) -> Problem:
-    advice = signatures.advice(found)
+    advice = signatures.advice(found, partition)
     where = f"partition {partition} of {device.path}" if partition else device.path
     return Problem(f"{where} holds no volume that leanfs reads: found {found}; {advice}")
 
@@ -174,12 +171,25 @@ def detect(device: Device, partition: int | None, readonly: bool) -> Any:
             raise
     if device.writable:
         state = f"cut short by {human(device.missing)}"
-        raise ReadOnly(device.path, state, "`leanfs get` copies what is whole")
+        raise ReadOnly(device.path, state, f"{advised('get', partition)} copies what is whole")
     return fs
 
 
 def cut_short(device: Device) -> str:
     return f"{device.path} is cut short by {human(device.missing)}"
+
+
+def require_lean(device: Device, partition: int | None, ext2_tool: str = "") -> Vfs:
+    """Returns it, mounted read-only."""
+    fs = detect(device, partition, readonly=True)
+    name = format_of(fs)
+    if not name.startswith("LEAN 1"):
+        advice = name.startswith("ext") and ext2_tool or advised("convert", partition)
+        raise Problem(f"this is {name}, and the command is for LEAN 1.0: use {advice}")
+    if device.missing:
+        get = advised("get", partition)
+        raise Problem(f"{cut_short(device)}: {get} copies what is whole, and names the rest")
+    return fs
 
 
 @contextmanager
@@ -196,27 +206,35 @@ def opened(path: str, partition: int | None, writable: bool = False) -> Iterator
     if damaged and device.missing:  # What was cut off counts as damage, and fsck would not help.
         complain(f"part of {path} could not be read, so something may be missing")
     elif damaged:
-        raise Problem(f"{path} is damaged, so something may be missing: run `leanfs fsck` on it")
+        fsck = advised("fsck", partition)
+        raise Problem(f"{path} is damaged, so something may be missing: run {fsck} on it")
 
 
-def resize(device: Device, partition: int | None, size: int | None) -> tuple[int, int]:
+def logical_advice(partition: int | None) -> str:
+    resize = advised("resize", partition)
+    return f"a logical partition must be enlarged with a partition editor, before {resize}"
+
+
+def resize(
+    device: Device, partition: int | None, size: int | None, is_logical: bool
+) -> tuple[int, int]:
     """Return the size in bytes before and after. An image is first extended to `size`."""
     if check(device, partition=partition):
-        raise Problem("the volume has faults: run `leanfs fsck --repair` first")
+        raise Problem(f"the volume has faults: run {advised('fsck --repair', partition)} first")
     if size is not None:
         if size < device.size:
             raise Problem("a volume can only grow")
         if not growth.is_last(device, partition):
             raise Problem("another partition follows, so a larger image would not help")
-        if size > device.size and is_logical(device, partition):
-            raise Problem(f"nothing was changed: {LOGICAL_ADVICE}")
+        if size > device.size and is_logical:
+            raise Problem(f"nothing was changed: {logical_advice(partition)}")
         device.set_size(size)
     return growth.resize(device, partition)
 
 
-def is_logical(device: Device, partition: int | None) -> bool:
+def is_logical(fs: Vfs) -> bool:
     """Whether the volume lies in one of an MBR's logical partitions."""
-    start = offset_of(detect(device, partition, readonly=True))
+    device, start = device_of(fs), offset_of(fs)
     return any(
         isinstance(kind, int) and number >= FIRST_LOGICAL and first * device.sector_size == start
         for number, kind, first, _ in _table(device)
