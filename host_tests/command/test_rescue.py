@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from lean_mpy.fsck.salvage import Contents
 from lean_tools.host.devices import Device
 from lean_tools.host.rescue import Rescue
 from lean_tools.host.rescue_source import find_source
@@ -39,8 +40,10 @@ class Reader(Device):
 
 def rescued(card, out="out"):
     os.mkdir(out)
-    job = Rescue(find_source(Reader(card), None, None), HostTree("card"), out.encode(), None)
-    job.run()
+    contents = Contents(find_source(Reader(card), None, None), None)
+    job = Rescue(HostTree("card"), out.encode())
+    job.copy(contents)
+    job.missing = contents.missing
     return job
 
 

@@ -5,6 +5,8 @@ from dataclasses import asdict
 
 import click
 
+from lean_mpy.fsck.salvage import Contents
+
 from ..host.rescue import Rescue, Saved
 from ..host.rescue_source import find_source
 from ..host.trees import HostTree
@@ -31,14 +33,15 @@ def rescue(image: str, partition: int | None, out: bytes, as_json: bool) -> int:
             source = find_source(device, partition, progress)
         os.makedirs(out, exist_ok=True)
         with progress_bar("Rescuing") as progress:
-            job = Rescue(source, HostTree(image), out, progress)
-            job.run()
+            contents = Contents(source, progress)
+            job = Rescue(HostTree(image), out)
+            job.copy(contents)
     if as_json:
-        missing = [{"path": path, "reason": reason} for path, reason in job.missing]
+        missing = [{"path": path, "reason": reason} for path, reason in contents.missing]
         dump({"files": [asdict(file) for file in job.saved], "missing": missing})
     else:
-        _summarise(job.saved, job.missing)
-    return int(bool(job.missing) or any(file.faults for file in job.saved))
+        _summarise(job.saved, contents.missing)
+    return int(bool(contents.missing) or any(file.faults for file in job.saved))
 
 
 def _summarise(saved: list[Saved], missing: list[tuple[str, str]]) -> None:

@@ -13,7 +13,13 @@ BOARDS = CORE.parent / ("boards" if (CORE.parent / "pyproject.toml").exists() el
 FORMATS = ("ext2", "lany", "legacy")
 USB_DRIVE = "usb_drive"
 OPTIONAL = {name: CORE / name for name in FORMATS} | {USB_DRIVE: PORTS / USB_DRIVE}
-_HOST_ONLY = ("kernels_cpython.py", "scans_cpython.py", "buffers_cpython.py", "protocols.py")
+_HOST_ONLY = (
+    "kernels_cpython.py",
+    "scans_cpython.py",
+    "buffers_cpython.py",
+    "protocols.py",
+    "salvage",
+)
 
 
 def module_of(optional: str) -> str:
@@ -36,7 +42,7 @@ def package_files(optional: str = "") -> dict[str, Path]:
         for path in sorted(root.rglob("*.py")):
             relative = path.relative_to(root.parent)
             part = relative.parts[1] if relative.parts[1] in OPTIONAL else ""
-            if part == optional and path.name not in _HOST_ONLY:
+            if part == optional and not set(relative.parts) & set(_HOST_ONLY):
                 files[relative.as_posix()] = path
     if not optional:
         files |= {path.name: path for path in board_modules()}

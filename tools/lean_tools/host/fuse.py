@@ -188,7 +188,7 @@ class Mount(mfusepy.Operations):
             raise mfusepy.FuseOSError(errno.EBUSY)
         if source == target:  # The same name, spelled another way.
             target = join(os.path.dirname(source), os.fsencode(os.path.basename(new)))
-        return self.fs.rename(source, target) or 0
+        return self.fs.rename(source, target) or 0  # As bytes, which are not respelled again.
 
     def link(self, target: str, source: str) -> int:
         return self.fs.link(source, target) or 0
