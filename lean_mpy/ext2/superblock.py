@@ -85,7 +85,7 @@ class Superblock:
     def update(self, **changes: int) -> None:
         cache = self.blocks.cache
         cache.commit()
-        cache.disk.check_identity()
+        cache.disk.check_identity(True)
         cache.disk.identity = None
         for name, value in changes.items():
             self[name] = value

@@ -83,7 +83,7 @@ class LanyVolume(Volume):
         self.cache.disk.identity = (0, CREATED, self.blocks.fetch(0, CREATED, 2 * TIME_SIZE))
 
     def _stamp(self) -> None:
-        self.cache.disk.check_identity()
+        self.cache.disk.check_identity(True)
         self.cache.disk.identity = None
         self.blocks.edit(0, MODIFIED, encode_time(self.clock.now()))
         self.cache.commit()

@@ -108,8 +108,7 @@ def store_superblock(volume: "LeanVolume", drain: bool = True) -> None:
     volume.journal.bind(new.uuid, before, new.checksum)
     if cache.journal:
         cache.commit()
-    if volume.disk.may_have_changed():
-        volume.disk.check_identity()
+    volume.disk.check_identity()
     for block in (new.backup, new.primary):
         cache.write_home(blocks.sector(block))
     volume.journal.bind(new.uuid, new.checksum, new.checksum)

@@ -59,8 +59,7 @@ class Cache(Slots):
     def read(self, sector: int, ahead: int = 1) -> memoryview:
         """On a miss, fetch up to `ahead` sectors in one command. It ends every deep call chain."""
         if sector not in self.slots:
-            if self.disk.may_have_changed():
-                self.disk.check_identity()
+            self.disk.check_identity()
             self.disk.sync()  # Or a bad sector could not be told from a write that failed.
             ahead = ahead > 1 and self._prepare_run(sector, ahead)
             # A bad sector in a run may be one that nobody has asked for.
@@ -126,8 +125,7 @@ class Cache(Slots):
         """Read whole sectors past the cache. False if they must be read one by one."""
         if self.pending:
             return False
-        if self.disk.may_have_changed():
-            self.disk.check_identity()
+        self.disk.check_identity()
         self.disk.sync()
         if not self.disk.read(first, buf, True):
             return False
@@ -137,8 +135,7 @@ class Cache(Slots):
 
     def write_direct(self, first: int, buf: "Bytes") -> None:
         self.changed = True
-        if self.disk.may_have_changed():
-            self.disk.check_identity()
+        self.disk.check_identity()
         self.disk.write(first, buf)
         end = first + len(buf) // self.size
         for sector in self.sectors:
@@ -182,8 +179,7 @@ class Cache(Slots):
                 if slot == NONE or (self.carry[slot] != FINISHED and self.dirty <= self.limit):
                     break
                 self._write_run(slot)
-            if self.disk.may_have_changed():
-                self.disk.check_identity()
+            self.disk.check_identity()
             self._line_up()
             self.journal.write()
             self._age()
@@ -227,8 +223,7 @@ class Cache(Slots):
         """Write a loose sector home, in one command with loose neighbours up to this `carry`."""
         if slot == NONE:
             return
-        if self.disk.may_have_changed():
-            self.disk.check_identity()
+        self.disk.check_identity()
         first = self.sectors[slot]
         count = 1
         while count < self.limit and self._is_loose(first - 1, carry):

@@ -139,50 +139,45 @@ class Disk:
             self.unsynced = True
             self.sync()
 
-    def may_have_changed(self) -> bool:
-        """Whether another disk has been written, or there has been time to change the card.
-
-        A card that was out has to be started again, so a count of its starts can rule that out.
-        """
-        if self.writes != all_writes[0]:
-            return True
-        if (ticks_ms() - self.used_at) & TICKS_MASK <= SWAP_MS:
-            return False
-        if self.count_starts is None:
-            return True
-        self.failed = True
-        restarted = self.count_starts() != self.starts
-        self.failed = False
-        if not restarted:
-            self.used_at = ticks_ms()
-        return restarted
-
     def check_last_commit(self) -> None:
         """Once, before a new mount goes on from this one, whose superblock may be newer."""
         if self.identity:
             self.identity = (0, 0, b"")
-            self.check_identity()
+            self.check_identity(True)
             self.identity = None
 
-    def check_identity(self) -> None:
-        """Refuse to go on if another card is there, or if this one was written elsewhere."""
+    def check_identity(self, always: bool = False) -> None:
+        """Refuse to go on if another card is there, or if this one was written elsewhere.
+
+        Unless `always`, it looks only if another disk has been written, or there has been time to
+        change the card. Even then, our driver's count of starts shows that it was never out.
+        """
+        always = always or self.writes != all_writes[0]
+        if not always and (ticks_ms() - self.used_at) & TICKS_MASK <= SWAP_MS:
+            return
         self.failed = True
         starts = self.count_starts() if self.count_starts else 0
-        if self.identity:
-            sector, at, expected = self.identity
-            for _ in range(READ_TRIES):
-                check_result(self.bdev.readblocks(self.first + sector, self.spare))
-                same = self.spare.startswith(expected, at)
-                if same and self.last_commit:
+        if self.identity and (always or not self.count_starts or starts != self.starts):
+            tries = READ_TRIES
+            while True:
+                check_result(self.bdev.readblocks(self.first + self.identity[0], self.spare))
+                if self.spare.startswith(self.identity[2], self.identity[1]):
+                    if not self.last_commit:
+                        break
                     check_result(self.bdev.readblocks(self.first + self.last_commit, self.spare))
-                    for i in range(4):  # `startswith` takes no bytearray on MicroPython.
-                        same = same and self.spare[i] == self.last_digest[i]
-                if same:
-                    break
-            else:
-                self.changed = True
-                raise error(ENODEV, "the card was changed")
+                    if self._holds_last_commit():
+                        break
+                tries -= 1
+                if not tries:
+                    self.changed = True
+                    raise error(ENODEV, "the card was changed")
         self.failed = False
         self.starts = starts
         self.writes = all_writes[0]
         self.used_at = ticks_ms()
+
+    def _holds_last_commit(self) -> bool:
+        for i in range(4):  # `startswith` takes no bytearray on MicroPython.
+            if self.spare[i] != self.last_digest[i]:
+                return False
+        return True

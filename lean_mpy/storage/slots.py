@@ -200,7 +200,10 @@ class Slots:
             self.stamps[slot] = self.stamp
 
     def _assign_front(self, first: int, count: int) -> None:
-        """Say what the slots that `_clear_front` emptied have been filled with."""
+        """Say what the slots that `_clear_front` emptied have been filled with.
+
+        Calling `_assign` for each would slow every read-ahead.
+        """
         self.turnover = (self.turnover + 1) % _MAX_STAMP
         for slot in range(count):
             self.sectors[slot] = first + slot

@@ -16,7 +16,6 @@ from ..layout.inode import DIRECTORY, FILE
 from ..platform.runtime import EPOCH_SECONDS, MICROPYTHON, const
 from ..storage.device import let_go, start_device
 from ..volume.absence import Formattable
-from ..volume.volume import FEW_NODES
 from .file import File
 from .guard import REOPENED, Guard
 from .listing import Listing, mode_bits
@@ -65,10 +64,8 @@ class Filesystem:
         """Every call on a path starts here, inside the guard."""
         old = volume = self._guard.volume
         if volume is not None and not volume.broken:
-            if len(volume.nodes) > FEW_NODES:
-                volume.tidy(writing)
-            if volume.disk.may_have_changed():  # What is cached may be out of date.
-                volume.disk.check_identity()
+            volume.tidy(writing)
+            volume.disk.check_identity()  # What is cached may be out of date.
             return volume
         if old is None:
             start_device(self._bdev)
@@ -114,7 +111,7 @@ class Filesystem:
             try:
                 volume = self._enter()
                 volume.begin_change()
-                volume.disk.check_identity()
+                volume.disk.check_identity(True)
                 volume.clock.now()
                 for node in volume.nodes[:]:
                     if volume.is_unsettled(node):

@@ -46,7 +46,8 @@ _SEEK_REQUEST = "qi" if sys.platform == "linux" else "li"  # Offset and whence, 
 _NEXT = const(0)
 _END = const(1)
 _START = const(2)
-_SHUT = bytes(12)
+_WINDOW_BYTES = const(3 * 4)
+_SHUT = bytes(_WINDOW_BYTES)
 
 _SECOND_TRY = const(-1)
 _INTERRUPTIONS = (KeyboardInterrupt, MemoryError, RuntimeError)
@@ -161,7 +162,7 @@ class Handle(Stream):
             node = self._guard.node = self._node = volume.revive(node, self._mode & WRITE != 0)
         if needed == WRITE:
             node.volume.begin_change()
-        elif needed and node.volume.disk.may_have_changed():
+        elif needed:
             node.volume.disk.check_identity()
         return node
 

@@ -47,8 +47,7 @@ class Listing:
         with self._guard:
             while node := self._live():
                 volume = node.volume
-                if volume.disk.may_have_changed():
-                    volume.disk.check_identity()
+                volume.disk.check_identity()
                 entry = volume.next_entry(node, self._cursor, self._layout != volume.layout)
                 if not entry:
                     node.handles -= 1

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 _MAX_OPEN = const(16)
 _MAX_IDLE = const(4)
 _MAX_READERS = const(4)
-FEW_NODES = const(_MAX_IDLE + 1)  # Not worth a `tidy`.
 
 
 class Volume:
@@ -222,6 +221,10 @@ class Volume:
         A call that only reads never writes, so it leaves unsettled nodes for a later one.
         """
         self.crowded = False
+        if len(self.nodes) > _MAX_IDLE + 1:
+            self._evict(writing)
+
+    def _evict(self, writing: bool) -> None:
         self.nodes.sort(key=lambda node: node.used_at)
         idle = [node for node in self.nodes if not node.handles]
         held = [node for node in self.nodes if node.handles and not node.draft]

@@ -26,7 +26,7 @@ def attempt(
     except OSError as fault:
         if fault.errno != EIO or disk.failed:
             raise
-        disk.check_identity()
+        disk.check_identity(True)
         return None
 
 

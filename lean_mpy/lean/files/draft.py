@@ -134,9 +134,7 @@ class Draft(Node):
         self.dirty = False  # Nothing of it is on the card yet.
 
     def window(self) -> int:
-        self.span = len(self.held) - self.size
-        if self.span > self.blocks.sector_size:
-            self.span = self.blocks.sector_size
+        self.span = min(len(self.held) - self.size, self.blocks.sector_size)
         self.staged_at = self.blocks.cache.vacant_offset()
         return self.staged_at
 

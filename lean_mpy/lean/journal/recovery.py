@@ -93,7 +93,7 @@ class Recovery:
     def replay(self, volume: "LeanVolume") -> None:
         """Bring the commit home, and restore the superblock's twin. No block is allocated."""
         cache = volume.cache
-        volume.disk.check_identity()
+        volume.disk.check_identity(True)
         if self.commit and self.pending:
             _write_home(volume, self.commit)
         if self.journal.first:

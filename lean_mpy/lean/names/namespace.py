@@ -28,7 +28,7 @@ def lookup(volume: "LeanVolume", directory: "Inode", name: bytes) -> "Inode | No
     """The node remembers the entry that it was found by, and where that lies."""
     for node in volume.nodes:
         if node.name == name and node.parent == directory.number:
-            node.used_at = volume.uses = volume.uses + 1
+            node.used_at = volume.uses = volume.uses + 1  # `Volume.node` would search again.
             return node
     index = volume.index
     if index is None or index.number != directory.number:
