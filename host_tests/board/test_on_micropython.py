@@ -15,7 +15,7 @@ from lean_tools.deployment import bundle, sources
 from lean_tools.emulation import interpreter
 from support.linked import run_with_only, unix_mpy
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parents[1]
 WASM = HERE.parent / "build/node_modules/@micropython/micropython-webassembly-pyscript"
 
 PROGRAMS = [

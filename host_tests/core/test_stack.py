@@ -31,7 +31,7 @@ def observe(texts, folder):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
     cards = []
-    for packed in sorted(Path(__file__).with_name("released").glob("*.gz")):
+    for packed in sorted((Path(__file__).parents[1] / "released").glob("*.gz")):
         cards.append(str(folder / packed.stem))
         Path(cards[-1]).write_bytes(gzip.decompress(packed.read_bytes()))
     done = run_with_only(folder, f"import deep; deep.main({cards!r})")

@@ -171,7 +171,7 @@ def test_that_sweep_fails_with_no_repair(monkeypatch):
 
 @pytest.mark.parametrize("name", ["0.1.0-clean", "0.1.0-cut"])
 def test_released_cards(name):
-    raw = gzip.decompress((Path(__file__).parent / "released" / f"{name}.img.gz").read_bytes())
+    raw = gzip.decompress((Path(__file__).parents[1] / "released" / f"{name}.img.gz").read_bytes())
     log = workloads.blob(5000, b"l")
     for page, how in sample([(page, how) for page in range(8) for how in RUINS], 8, 1):
         card = sweep.Card(len(raw), fill=b"\0")

@@ -12,7 +12,7 @@ import lean_mpy
 from lean_tools.sim.faults import Noise
 from support import judge, sweep, workloads
 
-FOLDER = Path(__file__).parent / "released"
+FOLDER = Path(__file__).parent
 RELEASES = ("0.1.0", "0.2.0", "0.3.0")
 # The size and the options for mkfs. From 256 KiB up, a journal's slots are spread over pages.
 SHAPES = {

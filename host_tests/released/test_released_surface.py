@@ -15,7 +15,7 @@ import lean_mpy
 from lean_tools.cli import leanfs
 from lean_tools.deployment import sources
 
-FOLDER = Path(__file__).parent / "released"
+FOLDER = Path(__file__).parent
 PUBLIC = {
     "lean_mpy": ["LeanVfs"],
     "lean_mpy.ext2": ["Ext2Vfs"],

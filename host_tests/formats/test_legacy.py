@@ -3,12 +3,12 @@
 import hashlib
 
 import pytest
+from test_third_party import CURRENT, assert_matches
 
 from lean_tools.emulation import interpreter
 from support import judge
 from support.neighbours import lean_0_2, save
 from support.oracle import checksum
-from test_third_party import CURRENT, assert_matches
 
 
 @pytest.mark.parametrize("name", ["lean06-512", "lean07-1024"])
