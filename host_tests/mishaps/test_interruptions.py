@@ -1,5 +1,6 @@
 """What earlier calls wrote is kept through Ctrl-C, a MemoryError or a stack overflow."""
 
+import errno
 import itertools
 from contextlib import contextmanager, suppress
 
@@ -179,20 +180,36 @@ def test_a_read_that_the_card_fails_consumes_nothing(prepared, call):
 
 
 @contextmanager
-def at_write(card, count, fault=KeyboardInterrupt):
-    """The card raises in place of its write number `count`."""
+def at_write(card, count, fault=KeyboardInterrupt, arrives=False):
+    """The card raises at its write number `count`."""
     store, left = card.writeblocks, [count]
 
     def write(*args):
         left[0] -= 1
+        if arrives or left[0] != -1:
+            store(*args)
         if left[0] == -1:
             raise fault
-        store(*args)
 
     card.writeblocks = write
     with suppress(KeyboardInterrupt, OSError):
         yield
     card.writeblocks = store
+
+
+@contextmanager
+def pulled_at_read(card, count):
+    load, reads = card.readblocks, itertools.count()
+
+    def read(*args):
+        if next(reads) >= count:
+            raise OSError(errno.ENODEV)
+        load(*args)
+
+    card.readblocks = read
+    with suppress(OSError):
+        yield
+    card.readblocks = load
 
 
 def test_a_row_that_needed_new_blocks_is_not_lost_in_silence(prepared):
@@ -225,7 +242,8 @@ def test_an_interrupted_flush_and_then_an_interrupted_mkdir(prepared, mode, rows
         assert content(card, "/old") == OLD * (mode == "ab") + b"".join(rows) + b"end"
 
 
-def test_a_small_rewrite_goes_on_after_its_interrupted_flush(prepared):
+@pytest.mark.parametrize("arrives", [False, True])
+def test_a_small_rewrite_goes_on_after_its_interrupted_flush(prepared, arrives):
     for count in range(16):
         card = prepared.copy()
         fs = judge.mounted(card)
@@ -234,7 +252,7 @@ def test_a_small_rewrite_goes_on_after_its_interrupted_flush(prepared):
         fs.umount()
         file = fs.open("/old", "wb")
         file.write(NEW[:100])
-        with at_write(card, count):
+        with at_write(card, count, arrives=arrives):
             file.flush()
         file.write(NEW[:1000])
         file.close()
@@ -257,7 +275,8 @@ def test_a_second_interruption_spares_another_files_rewrite(prepared):
         assert content(card, "/other") == b"new", count
 
 
-def test_a_card_that_was_edited_while_the_program_stood_still(prepared):
+@pytest.mark.parametrize("reads_before_it_is_pulled", [None, *range(0, 24, 2)])
+def test_a_card_that_was_edited_while_the_program_stood_still(prepared, reads_before_it_is_pulled):
     card = prepared.copy()
     fs = judge.mounted(card)
     log = fs.open("/old", "ab")
@@ -265,11 +284,15 @@ def test_a_card_that_was_edited_while_the_program_stood_still(prepared):
     log.flush()
     with at_write(card, 0):
         fs.mkdir("/d")
+    if reads_before_it_is_pulled is not None:
+        with pulled_at_read(card, reads_before_it_is_pulled):
+            fs.stat("/old")
     edited = card.copy()
     elsewhere = judge.mounted(edited)
     elsewhere.remove("/old")
     elsewhere.umount()
     card.sectors = edited.sectors.copy()
-    with pytest.raises(OSError, match="the card was changed"):
+    with pytest.raises(OSError, match=r"the card was changed|open the file again"):
         log.write(NEW)
+        log.flush()
     assert card.sectors == edited.sectors

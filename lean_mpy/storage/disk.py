@@ -140,11 +140,10 @@ class Disk:
             self.sync()
 
     def check_last_commit(self) -> None:
-        """Once, before a new mount goes on from this one, whose superblock may be newer."""
+        """Before a new mount goes on from this one, whose superblock may be newer."""
         if self.identity:
             self.identity = (0, 0, b"")
             self.check_identity(True)
-            self.identity = None
 
     def check_identity(self, always: bool = False) -> None:
         """Refuse to go on if another card is there, or if this one was written elsewhere.

@@ -83,6 +83,7 @@ class Filesystem:
             volume.blocks.damaged |= old.blocks.damaged
             if old.carries_over:
                 volume.broken = True  # To the handles that it has taken, until it has them all.
+                old.disk = volume.disk  # If this is stopped too, that knows the last commit.
                 volume.take_over(old)
                 volume.broken, old.successor = False, volume
         self._guard.volume = volume
