@@ -118,12 +118,13 @@ OLD = {
 
 
 def test_deploying_again_keeps_the_optional_parts_and_the_users_files(connect):
-    board = connect(files=OLD | {"lib/lean_mpy/gone.mpy": "old", ".lean-deploy/lib/left": "over"})
+    files = {"lib/lean_mpy/gone.mpy": "old", ".lean-deploy/lib/left": "over"}
+    board = connect(files=OLD | files | {"lib/lean_logger.json": "mine"})
     run(boards.deploy)
     new = dict.fromkeys(
         ("lean_logger.mpy", "lean_mpy/core.mpy", "lean_mpy/ext2.mpy"), b"new " * 2000
     )
-    assert contents(board.flash / "lib") == new | {"mine.py": b"mine"}
+    assert contents(board.flash / "lib") == new | {"mine.py": b"mine", "lean_logger.json": b"mine"}
     assert not (board.flash / ".lean-deploy").exists()
 
 

@@ -40,7 +40,7 @@ def swap():
         present = os.listdir(lib[:-1])
         for new in os.listdir(stage + '/lib'):
             for old in present:
-                if old.split('.')[0] == new.split('.')[0]:
+                if old in [new.split('.')[0] + ending for ending in ('', '.py', '.mpy')]:
                     os.rename(lib + old, stage + '/old/' + old)
             os.rename(stage + '/lib/' + new, lib + new)
         for name in os.listdir(stage + '/own'):
