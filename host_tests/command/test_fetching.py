@@ -5,6 +5,7 @@ import random
 import shutil
 import signal
 import subprocess
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -74,14 +75,21 @@ def test_an_interrupted_get_goes_on(stop, later):
     assert fetched() == {"log": later} and board.received < 750_000
 
 
-def test_a_log_of_the_same_size_and_time_is_not_taken_for_the_old_one():
-    for text in (b"first trip", b"other trip"):
-        Path("log").write_bytes(text)
+@pytest.mark.parametrize(
+    ("before", "after", "from_board"), [(9000, 9000, False), (0, 9000, True), (9000, 0, True)]
+)
+def test_a_log_of_the_same_size_and_time_is_not_taken_for_the_old_one(before, after, from_board):
+    first, other = (bytes(before) + text + bytes(after) for text in (b"first", b"other"))
+    for data in (first, other):
+        Path("log").write_bytes(data)
         os.utime("log", (5, 1_609_459_200))
         leanfs("mkfs", "--force", "card.img", "--size", "1M")
         leanfs("put", "card.img", "log", "/")
-        leanfs("get", "card.img", "/", "out", "--update")
-    assert fetched() == {"log": b"other trip", "log.kept-1": b"first trip"}
+        with (
+            PtyBoard(f"flash{data == first}", "card.img") if from_board else nullcontext() as board
+        ):
+            leanfs("get", board.name if board else "card.img", "/", "out", "--update")
+    assert fetched() == {"log": other, "log.kept-1": first}
 
 
 @pytest.fixture

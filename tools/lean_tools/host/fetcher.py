@@ -12,7 +12,7 @@ from .copier import Copier
 from .trees import CardTree, Info
 from .volumes import device_of
 
-_TAIL = 512
+_END = 2048
 _KNOWN_CHUNK = 1 << 20  # The sectors at a chunk's ends are fetched even if we have them.
 
 
@@ -39,10 +39,18 @@ class Fetcher(Copier):
             return False
         if info.kind != stat.S_IFREG:
             return True
+        assert isinstance(self.source, CardTree)
+        if device_of(self.source.fs).is_slow:  # A year's logs would take an hour, every time.
+            starts, length = {0, max(info.size - _END, 0)}, _END
+        else:
+            starts, length = range(0, info.size, _KNOWN_CHUNK), _KNOWN_CHUNK
         with self.source.open(source, "rb") as theirs, open(target, "rb") as ours:
-            for file in (theirs, ours):
-                file.seek(max(info.size - _TAIL, 0))
-            return theirs.read() == ours.read()
+            for start in starts:
+                theirs.seek(start)
+                ours.seek(start)
+                if theirs.read(length) != ours.read(length):
+                    return False
+        return True
 
     def _supersede(self, path: bytes, old: Info, staged: bytes) -> None:
         """A card that was cleared uses its names again."""
