@@ -36,6 +36,7 @@ RUNS = [
 # These reach for private attributes, whose names the linker is free to change.
 SOURCE_ONLY = (
     "test_two_terabytes_and_a_file_over_four_gigabytes",
+    "test_a_card_that_goes_during_the_survey_leaves_no_partial_picture",
     "test_reset_or_ctrl_c_in_mid_transfer",
     "test_a_hard_interrupt_never_waits_for_the_latch",
 )

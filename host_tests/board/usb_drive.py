@@ -7,6 +7,7 @@ import time
 
 from harness import EBUSY, ENODEV, after_cut, assert_sound, fresh, raises, remount, write
 
+from lean_mpy import LeanVfs
 from lean_ports.usb_drive import UsbDrive
 from lean_tools.emulation.computer import FAILED, PASSED, Computer
 from support import fake_usb, usb_rules
@@ -75,6 +76,28 @@ def test_it_shows_whole_flushed_rows_and_stands_still():
         log.flush()
         write("/sd/later", b"")
     assert Volume(volume.computer).files == volume.files
+
+
+def test_half_a_row_is_hidden_in_any_mode_and_at_any_length():
+    for mode in ("ab", "wb", "xb"):
+        for half in (b"2,2", b"2," * 900):
+            fresh()
+            log = open("/sd/log", mode)
+            log.write(ROWS)
+            log.flush()
+            log.write(half)
+            write("/sd/other", b"x")
+            assert Volume(attach()).read("log") == ROWS
+            os.umount("/sd")
+
+
+def test_a_rewrite_is_noticed_even_if_both_ends_stay():
+    fresh()
+    write("/sd/a", ROWS)
+    volume = Volume(attach())
+    open("/sd/a", "wb").write(ROWS.replace(b"1000,", b"????,"))
+    with raises(OSError, "031100"):
+        volume.read("a")
 
 
 def test_closing_a_log_or_mounting_anew_does_not_spoil_it():
@@ -193,6 +216,58 @@ def test_past_its_limit_it_shows_the_newest_and_says_so():
     volume = Volume(attach(max_files=3))
     assert sorted(volume.files) == ["NOT-ALL TXT", "new", "tie2", "tie3"]
     assert volume.read("NOT-ALL TXT").startswith(b"3 files or folders are not shown")
+
+
+def test_past_its_limit_it_shows_the_folders_that_hold_the_newest():
+    for seconds_a_day in (100, 0):
+        fs = remount(fresh())
+        start = int(time.time()) - 1000
+        for day in range(6):
+            os.mkdir("/sd/%d" % day)
+            os.mkdir("/sd/%d/in" % day)
+            write("/sd/%d/in/log" % day, b"1")
+            fs.utime("/%d/in/log" % day, (0, start + day * seconds_a_day))
+        volume = Volume(attach(max_files=2))
+        assert sorted(volume.files) == ["4", "5", "NOT-ALL TXT"]
+        assert volume.read("NOT-ALL TXT").startswith(b"4 files or folders are not shown")
+        os.umount("/sd")
+
+
+def test_a_card_that_goes_during_the_survey_leaves_no_partial_picture():
+    device = fresh()
+    for name in "abc":
+        write("/sd/" + name, b"1")
+    for steps in range(1, 25):
+        computer = attach()
+        scsi = computer.drive._scsi
+        scsi.begin(0, usb_rules.READY)
+        for _ in range(steps):
+            if scsi.taking:
+                scsi.work()
+        os.umount("/sd")
+        while scsi.taking:
+            scsi.work()
+        os.mount(LeanVfs(device), "/sd")
+        computer.command(LOAD)
+        assert sorted(Volume(computer).files) == ["a", "b", "c"], steps
+
+
+def test_after_a_ctrl_c_that_it_could_not_pass_on_it_stands_back():
+    device = fresh()
+    write("/sd/a", ROWS)
+    volume = Volume(attach())
+    computer, load = volume.computer, device.readblocks
+
+    def interrupted(*args):
+        device.readblocks = load
+        raise KeyboardInterrupt
+
+    device.readblocks = interrupted
+    computer.begin(struct.pack(">BxIxHx", 0x28, volume.files["a"][0], 8), 4096)
+    computer.bus.wait(5)
+    device.reset_counts()
+    computer.bus.wait(20)
+    assert device.readblocks == load and not device.reads and fake_usb.Timer.due
 
 
 def test_a_file_in_the_middle_of_a_rewrite_is_owned_up_to():

@@ -154,7 +154,8 @@ class File(Handle):
         with self._guard:
             node = self._live(READ)
             flushed = -1 if node.draft else node.flushed_size()
-            is_growing = flushed < node.size or (node.keep and node.handles > 1)
+            has_writer = node.handles > 1 and (node.keep or node.written_at >= 0)
+            is_growing = flushed < node.size or has_writer
             return flushed, node.size, is_growing, node.written_at
 
     def readinto(self, buf: "Buffer", limit: "int | None" = None) -> int:

@@ -22,6 +22,7 @@ _SHORT_STEP_MS = const(3)
 _TURN_MS = const(1)
 _WAIT_MS = const(3)  # For the program to finish with the card.
 _OUR_FRAMES = const(9)
+_CTRL_C_MS = const(12_000)  # Longer than `leanfs` waits between two, shorter than computers wait.
 _FORGOTTEN_MS = const(500)  # A full queue of callbacks drops the timer's.
 
 _SETUP_STAGE = const(1)
@@ -77,6 +78,7 @@ class UsbDrive:
         self._transport: Transport | None = None
         self._is_stale = False
         self._asked_at: int | None = None  # For a turn that has not come yet.
+        self._interrupted_at: int | None = None
         self._worked_ms = 0
         self._turn = self._take_turn  # Made once: a callback may find the heap locked.
         self._join_bus()
@@ -149,6 +151,9 @@ class UsbDrive:
         must_wait = True
         try:
             must_wait = self._step()
+        except KeyboardInterrupt:  # It cannot be passed on, so let the next one reach the program.
+            self._interrupted_at = board_ticks_ms()
+            raise
         except Stuck:
             self._transport = None
             self._usb.active(False)
@@ -167,6 +172,9 @@ class UsbDrive:
         """Returns whether the next step must wait, or None if only the computer can bring one."""
         if not self._transport:
             return None
+        if self._interrupted_at is not None and ms_since(self._interrupted_at) < _CTRL_C_MS:
+            return True
+        self._interrupted_at = None
         if self._is_stale:
             self._scsi.drop_picture()
             self._is_stale = False

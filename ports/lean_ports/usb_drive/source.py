@@ -8,6 +8,7 @@ from ..runtime import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
     from .table import Entry
@@ -15,14 +16,27 @@ if TYPE_CHECKING:
 PART_BYTES = 1 << 31
 LARGEST_WHOLE = (1 << 32) - 32768  # Some FAT code cannot count clusters up to 4 GiB.
 _SAMPLE = const(512)
+_LONGEST_ROW = const(4096)
 _MARK_BITS = const(0xFFFFFF)
 _FIRST_TEXT_BYTE = const(9)
 _ENOENT = const(2)
 _FIRST_YEAR = const(1980)
 _YEARS = const(128)
+_KIND_BITS = const(0xF000)
+_IS_FILE = const(0x8000)
+IS_FOLDER = const(0x4000)
 INODE = const(1)  # Of what `os.stat` returns.
 SIZE = const(6)
 MODIFIED = const(8)
+
+
+def is_file(found: "tuple[int, ...]") -> bool:
+    return found[0] & _KIND_BITS == _IS_FILE
+
+
+def next_item(listing: "Iterator[Any]") -> "Any":
+    for item in listing:
+        return item
 
 
 def fat_stamp(seconds: int) -> int:
@@ -55,10 +69,13 @@ def flushed_rows(file: "Any") -> int:
     if not hasattr(file, "flush_state"):
         return file.seek(0, 2)
     size, _, is_growing, _ = file.flush_state()
-    if is_growing and size > 0:
-        tail = _sample(file, max(size - _SAMPLE, 0), size)
-        if min(tail) >= _FIRST_TEXT_BYTE and (b"\n" in tail or size == len(tail)):
-            size -= len(tail) - tail.rfind(b"\n") - 1
+    if is_growing:
+        for end in range(size, max(size - _LONGEST_ROW, 0), -_SAMPLE):
+            tail = _sample(file, max(end - _SAMPLE, 0), end)
+            if min(tail) < _FIRST_TEXT_BYTE:
+                break
+            if b"\n" in tail or end == len(tail):
+                return end - len(tail) + tail.rfind(b"\n") + 1
     return size
 
 
@@ -77,6 +94,8 @@ class Source:
         self._next = -1
         is_same = file.readinto(buffer) == len(buffer)
         state = file.flush_state() if hasattr(file, "flush_state") else None
+        if state and state[0] < 0:  # It is being written anew.
+            is_same = False
         if is_same and (state is None or state != self._checked):
             found = os.stat(self._path)
             has_grown = found[SIZE] > start_of(entry) + entry.size
