@@ -1,6 +1,6 @@
 """Cards written by each release, which every later one must open whole.
 
-Run this file to add the current release's: `python host_tests/test_released_cards.py`.
+Run this file to add the current release's: `python host_tests/released/test_released_cards.py`.
 """
 
 import gzip

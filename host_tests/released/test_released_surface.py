@@ -1,6 +1,6 @@
 """The names, parameters, commands and flags of each release, which every later one must keep.
 
-Run this file to add the current release's: `python host_tests/test_released_surface.py`.
+Run this file to add the current release's: `python host_tests/released/test_released_surface.py`.
 """
 
 import importlib
@@ -27,6 +27,7 @@ PUBLIC = {
     "lean_ports.image": ["ImageDevice"],
     "lean_ports.rp2": ["sdcard"],
     "lean_ports.sdspi": ["SDCard"],
+    "lean_ports.usb_drive": ["UsbDrive"],
     "lean_tools.sim": ["MemoryDevice", "SimulatedCard"],
     "lean_tools.testing": ["SimulatedBoard"],
 }
@@ -77,7 +78,7 @@ def breaks(old, new):
                 yield f"{path}: {name} must now be given"
 
 
-@pytest.mark.parametrize("release", ["0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_nothing_of_a_release_is_gone(release):
     old = json.loads((FOLDER / f"{release}-surface.json").read_text())
     assert list(breaks(old, surface())) == []
