@@ -20,7 +20,7 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from .lean.filesystem import LeanVfs
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ("LeanVfs",)
 
 
