@@ -67,7 +67,7 @@ class UsbDrive:
         if not folder.startswith("/") or not 0 < max_files <= _MOST_FILES:
             raise ValueError("give a folder such as '/sd', and max_files from 1 to 3000")
         _refuse_fat(folder)
-        self._usb: Any = machine.USBDevice()
+        self._usb: Any = machine.USBDevice()  # type: ignore
         if self._usb.active():
             raise OSError(_EBUSY, "the board already is another USB device, or drive: close that")
         if timer is None:

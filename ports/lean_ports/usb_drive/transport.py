@@ -11,7 +11,7 @@ from .scsi import FAILED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from machine import USBDevice
+    from machine import USBDevice  # type: ignore  # The ESP32 stubs are for a chip with no USB.
 
     from .scsi import Scsi
 
