@@ -133,8 +133,8 @@ class Contents:
 
     def _leftovers(self, tree: Tree, found: "Survey") -> "Iterator[Item]":
         if has_strays(found):
-            pieces = found.pieces() if found.cut else ()
-            runs = [(start, start + count) for start, count, _, offset in pieces if offset]
+            # `cut` is 0 until the walk has come to the break.
+            runs = [(at, at + n) for at, n, _, offset in found.pieces() if found.cut and offset]
             yield Item(b"end-of-%d" % found.number, self._runs(runs), found.stray_size)
         elif found.kind == FILE and (self._sizes_are_old or found.number in tree.unsure):
             if any(beyond_end(found, found.room)):
