@@ -1,6 +1,5 @@
 """Each way of installing gives the documented interface, and the linked ones the same modules."""
 
-import functools
 import inspect
 import json
 import pkgutil
@@ -29,7 +28,6 @@ DOCUMENTED = (
     "lean_ports.usb_drive:UsbDrive",
 )
 
-linked_texts = functools.cache(bundle.linked_sources)  # Linking takes a second or two.
 
 START = """
 import os
@@ -175,7 +173,6 @@ def test_a_manifest_freezes_the_linked_modules(board, monkeypatch):
                 exec(path.read_text(), {"include": include, "module": module})
 
     monkeypatch.setattr(sys, "path", sys.path[:])
-    monkeypatch.setattr(bundle, "linked_sources", linked_texts)
     include(sources.BOARDS / board / "manifest.py")
     assert frozen.pop("sd_pins.py") == (sources.BOARDS / board / "sd_pins.py").read_text()
-    assert frozen == linked_texts(sources.OPTIONAL)
+    assert frozen == bundle.linked_sources(sources.OPTIONAL)

@@ -45,11 +45,14 @@ finally:
 # The flash becomes the root, and `sys` answers as a board's. Its UART notes each baud rate.
 FIRMWARE = """
 import os, sys as real, vfs
-class Flash(vfs.VfsPosix):
+class Flash:
+    posix = vfs.VfsPosix(%(flash)r)
+    def __getattr__(self, name):
+        return getattr(self.posix, name)
     def rename(self, old, new):  # With a root, its own mixes the two paths up.
         vfs.VfsPosix().rename(%(flash)r + "/" + old, %(flash)r + "/" + new)
 vfs.umount("/")
-vfs.mount(Flash(%(flash)r), "/")
+vfs.mount(Flash(), "/")
 real.path[:] = ["", "/lib"]
 class Sys:
     path, platform = %(path)r, %(platform)r
