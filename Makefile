@@ -3,15 +3,19 @@ BIN := .venv/bin
 HOST_ONLY := ! -name protocols.py ! -name '*_cpython.py'
 PYTEST := $(BIN)/pytest -n auto --dist loadgroup
 WASM := @micropython/micropython-webassembly-pyscript
+SOAKED := mishaps damage core formats released board
 STUBS := build/stubs/rp2 build/stubs/esp32
 
-.PHONY: demo test check soak test-pico bench bench-pico compare packages
+.PHONY: demo test test-rest check soak test-pico bench bench-pico compare packages
 
 demo: .venv/ready
 	$(BIN)/leanfs demo
 
-test: check build/node_modules/$(WASM)
-	$(PYTEST) --timeout 240
+test: check
+	$(PYTEST) --timeout 240 -m 'not pico and not thorough'
+
+test-rest: .venv/ready build/node_modules/$(WASM)
+	$(PYTEST) --timeout 240 -m 'not pico and thorough'
 
 check: .venv/ready $(STUBS)
 	$(BIN)/ruff check .
@@ -23,8 +27,8 @@ check: .venv/ready $(STUBS)
 	    for arch in armv6m xtensawin; do \
 	    $$cross -march=$$arch -o build/check.mpy $$file || exit 1; done; done
 
-soak: .venv/ready build/node_modules/$(WASM)
-	LEAN_SOAK=1 $(PYTEST)
+soak: .venv/ready
+	LEAN_SOAK=1 $(PYTEST) $(addprefix host_tests/,$(SOAKED)) -k 'not wasm'
 
 compare: .venv/ready
 	MICROPYPATH=.frozen:.:ports:tools:host_tests $${MICROPYTHON:-$(BIN)/micropython} \

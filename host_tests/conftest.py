@@ -35,6 +35,16 @@ def count_cuts(request):
     return lambda count: request.node.user_properties.append(("cuts", count))
 
 
+@pytest.hookimpl(tryfirst=True)  # Before `-m` picks.
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("thorough_after_first"):
+            if item.function in seen:
+                item.add_marker("thorough")
+            seen.add(item.function)
+
+
 def pytest_terminal_summary(terminalreporter):
     passed = terminalreporter.stats.get("passed", [])
     cuts = sum(

@@ -33,6 +33,11 @@ RUNS = [
     *[("unix", m, "lean") for m in ("native", "capacity")],  # They import inner modules.
     *[("wasm", m, "lean") for m in ("files", "names", "features", "devices", "handles")],
 ]
+# Each module once, as a board gets it. The rest are for `make test-rest`.
+FIRST_RUNS = [
+    *[("linked", m, f) for m, f in PROGRAMS if f == "lean" or m == "files"],
+    *[("unix", m, "lean") for m in ("native", "capacity")],
+]
 # These reach for private attributes, whose names the linker is free to change.
 SOURCE_ONLY = (
     "test_two_terabytes_and_a_file_over_four_gigabytes",
@@ -80,12 +85,15 @@ def results(lib, runtime, module, kind):
     return found, done
 
 
+def marks_of(run):
+    group = pytest.mark.xdist_group("-".join(run))
+    return [group] if run in FIRST_RUNS else [group, pytest.mark.thorough]
+
+
 @pytest.mark.parametrize(
     ("run", "name"),
     [
-        pytest.param(
-            run, name, id="-".join((*run, name)), marks=pytest.mark.xdist_group("-".join(run))
-        )
+        pytest.param(run, name, id="-".join((*run, name)), marks=marks_of(run))
         for run in RUNS
         for name in names_in(*run[:2])
     ],

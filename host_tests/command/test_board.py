@@ -151,6 +151,7 @@ def test_the_logger_is_stopped_cleanly(card):
     ("stop", "after"),
     [(signal.SIGINT, 0), (signal.SIGINT, 1500), (signal.SIGINT, 99_999), (signal.SIGTERM, 99_999)],
 )
+@pytest.mark.thorough
 def test_an_interrupted_copy_restarts_the_logger(card, stop, after):
     with PtyBoard("flash", card, LOGGER) as board:
         board.wait_until_logging()
@@ -169,6 +170,7 @@ def test_an_interrupted_copy_restarts_the_logger(card, stop, after):
 
 
 @pytest.mark.parametrize("after", [1, 40_000, 150_000, 314_000])
+@pytest.mark.thorough
 def test_a_pulled_cable_is_a_power_cut(card, after):
     Path("new").write_bytes(DATA[::-1])
     with PtyBoard("flash", card) as board:
@@ -248,6 +250,7 @@ def watched_board(card, ending):
     "ending",
     ["dog = esp32_machine.WDT(timeout=2000); log(dog.feed)", "import app; log(app.dog.feed)"],
 )
+@pytest.mark.thorough_after_first
 def test_a_watchdog_is_slowed_and_fed_while_the_host_idles(card, ending, monkeypatch):
     for name in ("HOLD", "SLOW"):
         monkeypatch.setattr(watchdog, name, getattr(watchdog, name).replace("600000", "3000"))
@@ -265,6 +268,7 @@ def test_no_watchdog_is_started_for_a_program_that_has_none(card):
     assert not (board.flash / "timeouts").exists()
 
 
+@pytest.mark.thorough
 def test_a_watchdog_that_cannot_be_found_is_named(card, monkeypatch):
     monkeypatch.setattr(link, "_SILENCE_SECONDS", 0.5)
     monkeypatch.setattr(repl, "_ANSWER_SECONDS", 1)

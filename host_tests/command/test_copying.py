@@ -13,6 +13,7 @@ from support.neighbours import save
 
 
 @pytest.mark.parametrize("kind", ["lean", "ext2"])
+@pytest.mark.thorough_after_first
 def test_a_tree_goes_in_and_comes_out(kind, tree):
     leanfs("mkfs", "c.img", "--size", "32G", "--type", kind, "--label", "LOG", "--from", "tree")
     assert os.stat("c.img").st_blocks * 512 < 8 << 20
@@ -127,6 +128,7 @@ def test_get_leaves_standard_output_to_cat(tree):
     ("zone", "shown"),
     [("UTC", "02:40"), ("local", "11:40"), ("-03:30", "23:10"), ("Europe/Paris", "04:40")],
 )
+@pytest.mark.thorough_after_first
 def test_a_board_on_local_time(zone, shown, tree, monkeypatch):
     monkeypatch.setenv("TZ", "JST-9")
     leanfs("mkfs", "c.img", "--size", "1M")

@@ -56,6 +56,7 @@ def test_what_differs_from_our_copy_is_fetched(new):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.parametrize("later", [DATA, DATA[:99_999][::-1]], ids=["same", "another"])
+@pytest.mark.thorough_after_first
 def test_an_interrupted_get_goes_on(stop, later):
     store(DATA)
     with PtyBoard("flash", "card.img") as board:

@@ -73,6 +73,7 @@ def test_resize(table, size, tree):
 
 @pytest.mark.skipif(not shutil.which("sfdisk"), reason="sfdisk is missing")
 @pytest.mark.parametrize("table", ["dos", "gpt"])
+@pytest.mark.thorough_after_first
 def test_one_partition_beside_another(table):
     Path("c.img").write_bytes(b"\x77" * (8 << 20))
     script = f"label: {table}\n,2M\n,\n"

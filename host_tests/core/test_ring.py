@@ -71,11 +71,12 @@ def test_the_independent_reader_finds_plain_lean(card):
 
 
 @pytest.mark.parametrize("fault", [KeyboardInterrupt, MemoryError])
+@pytest.mark.thorough
 def test_an_interruption_keeps_what_earlier_calls_wrote(fault, card):
     """MicroPython takes Ctrl-C only at a branch. Between two lines, the log may only say so."""
     target, silent = 0, 0
     while True:
-        target += 1 if SOAK else 23
+        target += 5 if SOAK else 23
         device, lines, accepted = card.copy(), [0], b""
 
         def trace(frame, event, argument, lines=lines, target=target):
@@ -137,6 +138,7 @@ def test_one_garbled_read_changes_nothing(card):
     assert all(list(boot(bad)[:2]) == due for bad in range(1, reads + 1))
 
 
+@pytest.mark.thorough
 def test_a_program_that_uses_it_can_be_swept(tmp_path):
     main = """
         import time

@@ -66,6 +66,7 @@ def test_a_rare_path_is_joined_to_the_deepest_stack():
 
 
 @pytest.mark.parametrize("build", LIMITS if SOAK else ["linked"])
+@pytest.mark.thorough
 def test_no_call_can_go_deeper_than_the_docs_say(build, tmp_path):
     if build == "linked":
         texts = bundle.linked_sources()

@@ -119,6 +119,7 @@ def exercise(fs):
 
 
 @pytest.mark.parametrize("name", ["lean", "summed", "journal", "0.2", "ext2", "lany"])
+@pytest.mark.thorough_after_first
 def test_mounting_and_using(name):
     kind, source = original(name)
     for seed in range(ROUNDS):
@@ -145,6 +146,7 @@ def test_the_authors_old_volume(third_party):
 
 
 @pytest.mark.parametrize("name", ["lean", "summed"])
+@pytest.mark.thorough_after_first
 def test_after_a_repair_a_second_check_finds_nothing(name):
     repaired = 0
     for seed in range(ROUNDS // 2):

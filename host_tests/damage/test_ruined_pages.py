@@ -70,6 +70,7 @@ def landmarks(**shape):
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.thorough_after_first
 def test_any_one_page(name):
     shape = SHAPES[name]
     pages = landmarks(**shape)

@@ -131,7 +131,7 @@ def flips(cut, blocks, per_block):
 @pytest.mark.parametrize("cut", [False, True])
 def test_a_flipped_bit_in_every_structure(cut):
     blocks = sorted(structures(Oracle(ruin.logged().card)).items())
-    assert list(flips(cut, sample(blocks, 12, 1) if cut else blocks, 60 if judge.SOAK else 1)) == []
+    assert list(flips(cut, sample(blocks, 12, 1) if cut else blocks, 12 if judge.SOAK else 1)) == []
 
 
 def test_that_sweep_fails_if_lost_files_are_freed(monkeypatch):

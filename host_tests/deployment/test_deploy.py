@@ -191,6 +191,7 @@ EDITED = {"sd_pins.py": catalogue.MODELS["pico"].sd_pins({}).replace("17)", "17,
         ({"files": EDITED}, "--cs 9", "has been edited"),
     ],
 )
+@pytest.mark.thorough_after_first
 def test_a_refusal_changes_nothing(board, args, words, connect):
     flash = connect(**board).flash
     before = contents(flash)

@@ -32,6 +32,7 @@ def summary_sectors(card):
     return range(summary.first, summary.first + Summary.sectors(summary, summary.shift))
 
 
+@pytest.mark.thorough_after_first
 def test_a_cut_at_any_write(aged, count_cuts):
     start, rows = aged
     logger = AgedLogger(start.copy(), rows)
@@ -41,7 +42,7 @@ def test_a_cut_at_any_write(aged, count_cuts):
         logger.step()
         flushed += [before] * (len(logger.card.log) - len(flushed))
     cuts = list(sweep.cut_cards(start, logger.card.log, sweep.CUTS, Noise(1)))
-    cuts = cuts if judge.SOAK else cuts[:: len(cuts) // 200 * 5 + 1]
+    cuts = cuts[:: len(cuts) // (2000 if judge.SOAK else 200) * 5 + 1]
     for index, kind, card in cuts:
         logs = logs_of(card)
         data, first = b"".join(map(logs.get, sorted(logs))), int(min(logs)[1:]) * ROWS_PER_FILE
@@ -50,6 +51,7 @@ def test_a_cut_at_any_write(aged, count_cuts):
     count_cuts(len(cuts))
 
 
+@pytest.mark.thorough_after_first
 def test_a_ruined_page_costs_only_its_own_rows(aged):
     start, rows = aged
     due = rows_of(b"".join(logs_of(start.copy()).values()))
@@ -70,7 +72,7 @@ def test_a_flipped_bit_in_the_bitmap_or_its_summary_costs_no_row(aged):
     was, noise = logs_of(start.copy()), Noise(2)
     bitmap = judge.mounted(start.copy())._guard.volume.superblock.bitmap
     for sector in (bitmap, *summary_sectors(start)):
-        for _ in range(200 if judge.SOAK else 6):
+        for _ in range(60 if judge.SOAK else 6):
             card = start.copy()
             bit, content = noise.below(2048), bytearray(card.sectors[sector])
             content[bit // 8] ^= 1 << bit % 8

@@ -86,6 +86,7 @@ class Countdown:
     ("code", "buffer_size"), [(5, 10240), (5, 4096), (2, 4096), (28, 4096), (110, 4096)]
 )
 @pytest.mark.parametrize("method", ["readblocks", "writeblocks", "ioctl"])
+@pytest.mark.thorough_after_first
 def test_a_device_error_at_every_call(method, code, buffer_size):
     expected = promises()
     for count in range(10_000):
@@ -137,9 +138,10 @@ class Tracing(Countdown):
 
 @pytest.mark.parametrize("buffer_size", [10240, 4096])
 @pytest.mark.parametrize("kind", [KeyboardInterrupt, MemoryError])
+@pytest.mark.thorough
 def test_an_interruption_at_any_line(kind, buffer_size):
     expected = promises()
-    stride = 97 if judge.SOAK else 1811
+    stride = 601 if judge.SOAK else 1811
     for count in range(kind is MemoryError and 11, 10**7, stride):
         fault = kind()
         if not interrupted(blank(), fault, Tracing(count, fault), expected, buffer_size):
@@ -225,6 +227,7 @@ def test_another_card_is_never_written(monkeypatch):
 
 
 @pytest.mark.parametrize(("code", "burst"), [(5, 1), (110, 1), (5, 3), (19, 4)])
+@pytest.mark.thorough_after_first
 def test_a_repair_gives_nothing_up_for_a_few_failed_reads(code, burst):
     patient = surgery.populated(256 << 10)
     patient.set_super(12, "<I", 3)

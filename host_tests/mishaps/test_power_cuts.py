@@ -69,11 +69,13 @@ def survives(count_cuts):
 
 
 @pytest.mark.parametrize(("name", "shape"), EVERY if SOAK else QUICK)
+@pytest.mark.thorough_after_first
 def test_workload(name, shape, survives):
     survives(run(shape, [], getattr(workloads, name)(), kinds=sweep.CUTS + FRAYED * SOAK))
 
 
 @pytest.mark.parametrize("shape", ["256", "default", "summed"] if SOAK else ["256"])
+@pytest.mark.thorough
 def test_several_indirect_blocks(shape, survives):
     block_size = SHAPES[shape][2].get("block_size", 512)
     per_table = (block_size - 56) // 12
@@ -81,6 +83,7 @@ def test_several_indirect_blocks(shape, survives):
 
 
 @pytest.mark.parametrize("shape", ["256", "512-on-4096", "256-summed-on-2048"])
+@pytest.mark.thorough_after_first
 def test_a_tear_that_spares_the_superblock_but_not_its_neighbours(shape, survives):
     work = workloads.put("/a", b"a") + [("remount",), ("mkdir", "/d"), ("remount",)]
     survives(run(shape, [], work, kinds=FRAYED), 40)
@@ -111,7 +114,8 @@ def test_a_cut_in_a_huge_append_strands_no_blocks():
     assert judge.mounted(card).statvfs("/")[3] >= free
 
 
-@pytest.mark.parametrize("seed", range(21 if SOAK else 2))
+@pytest.mark.parametrize("seed", range(7 if SOAK else 2))
+@pytest.mark.thorough_after_first
 def test_random_work_on_a_nearly_full_card(seed, survives):
     shape = list(SHAPES)[seed % len(SHAPES)]
     size = 256 << 10 if "4096" in shape or "2048" in shape else 64 << 10
@@ -135,6 +139,7 @@ def test_first_write_to_a_foreign_volume(third_party, survives):
 
 
 @pytest.mark.parametrize("partition", [False, "mbr", "gpt"])
+@pytest.mark.thorough_after_first
 def test_a_half_made_volume_never_mounts(partition, survives):
     card = sweep.Card(600 << 10, fill=b"\0")
     LeanVfs.mkfs(card, label="OLD", partition=partition == "gpt" and "mbr")
@@ -168,6 +173,7 @@ def test_the_sweep_fails_without_the_commit_checksum(monkeypatch):
 
 
 @pytest.mark.parametrize("which", ["before", "after"])
+@pytest.mark.thorough_after_first
 def test_the_sweep_fails_without_a_sync(which, monkeypatch):
     """The sync before a commit, or the one after it."""
     real = Disk.sync

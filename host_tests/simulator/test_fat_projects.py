@@ -41,6 +41,7 @@ def test_a_card_that_holds_files_is_never_made_fat(lean_board, tmp_path):
 
 
 @pytest.mark.parametrize("mount", MOUNTS)
+@pytest.mark.thorough_after_first
 def test_the_same_folder_fails_on_fat_and_passes_on_lean(tmp_path, mount):
     folder = project(tmp_path, CARD + mount + LOOP, mount=False)
     with pytest.raises(CutFailure, match=r"(?s)card is damaged.*On FAT, \d+ of \d+ cuts fail"):

@@ -73,6 +73,7 @@ def test_a_recorded_cut_leaves_what_a_real_one_does(tmp_path):
     assert len(seen) > 2
 
 
+@pytest.mark.thorough
 def test_the_example_passes_and_fails_without_its_care(lean_board, tmp_path):
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
     copy = shutil.copytree(EXAMPLE, tmp_path / "example")
@@ -90,6 +91,7 @@ def test_the_example_passes_and_fails_without_its_care(lean_board, tmp_path):
     [("a", 4, 4), ("a", 99, 5), ("ab", 3, 3), ("w", 2, 5)],
     ids=["batches", "never flushed", "binary", "erased at boot"],
 )
+@pytest.mark.thorough_after_first
 def test_the_rows_that_a_cut_can_lose(lean_board, tmp_path, mode, every, lost):
     row = "log.write(bytes((n, 0, 10, 10)))" if "b" in mode else "print(n, time.time(), file=log)"
     main = f"""
@@ -108,6 +110,7 @@ def test_the_rows_that_a_cut_can_lose(lean_board, tmp_path, mode, every, lost):
 @pytest.mark.parametrize(
     ("old", "lost"), [("''", 3), ("open('log').read() if os.listdir() else ''", 1)]
 )
+@pytest.mark.thorough_after_first
 def test_rows_that_only_look_like_the_old_ones_are_lost(lean_board, tmp_path, old, lost):
     main = f"""
         os.chdir("/sd")
@@ -136,6 +139,7 @@ def test_a_logger_that_never_sleeps_and_its_header(lean_board, tmp_path):
 
 
 @pytest.mark.parametrize("pause", ["", "time.sleep(0.02)", "time.sleep(1)"])
+@pytest.mark.thorough_after_first
 def test_a_program_that_mends_itself_is_not_stopped_half_way(tmp_path, pause):
     main = f"""
         with open("/sd/a", "a+") as a, open("/sd/b", "w") as b:
@@ -180,6 +184,7 @@ def test_the_flash_is_cut_with_the_card(lean_board, tmp_path, as_script):
     ("reaction", "words"),
     [("raise", "(?s)next boot failed.*ValueError"), ("time.sleep(999)", "wrote nothing in 4 s")],
 )
+@pytest.mark.thorough_after_first
 def test_a_program_that_cannot_start_again_is_caught(lean_board, tmp_path, reaction, words):
     main = f"""
         try:
@@ -207,6 +212,7 @@ def test_a_program_that_cannot_start_again_is_caught(lean_board, tmp_path, react
     ],
     ids=["ends", "count in flash", "count on card", "errors in flash", "errors on card"],
 )
+@pytest.mark.thorough_after_first
 def test_other_writes_do_not_pass_for_logging(lean_board, tmp_path, start, reaction, words):
     main = f"""
         def note(path):
@@ -233,6 +239,7 @@ def test_other_writes_do_not_pass_for_logging(lean_board, tmp_path, start, react
         "'log' + 'x' * len(os.listdir())",
     ],
 )
+@pytest.mark.thorough_after_first
 def test_a_new_file_at_each_boot_is_logging(lean_board, tmp_path, name):
     main = f"""
         os.chdir("/sd")
@@ -293,6 +300,7 @@ def test_the_command_has_the_timeout_that_it_advises(tmp_path):
     assert "still running after 0.5 s" in said and "a longer timeout" in said
 
 
+@pytest.mark.thorough
 def test_a_logger_that_drains_a_timers_queue(lean_board, tmp_path):
     main = """
         queue, log = [], open("/sd/log", "a")
@@ -334,6 +342,7 @@ def test_a_sweep_that_logged_nothing_says_so(lean_board, tmp_path):
     ("mode", "ending", "advice", "misfit"),
     [("w", "log.flush()", 'with "a"', "flush more"), ("a", "pass", "flush more", 'with "a"')],
 )
+@pytest.mark.thorough_after_first
 def test_the_advice_fits_the_cause_of_the_loss(tmp_path, mode, ending, advice, misfit):
     main = f"log = open('/sd/log', '{mode}')\nwhile 1: log.write('1\\n'); {ending}; time.sleep(25)"
     said = leanfs("simulate", project(tmp_path, main))

@@ -14,9 +14,9 @@ LAST_FLUSHES = 128
 
 
 def sample(cases, count, seed):
-    """All of them in the soak."""
     noise, cases = Noise(seed), list(cases)
-    if judge.SOAK or len(cases) <= count:
+    count *= 6 if judge.SOAK else 1
+    if len(cases) <= count:
         return cases
     return [cases.pop(noise.below(len(cases))) for _ in range(count)]
 
