@@ -103,6 +103,15 @@ def test_a_bad_sector_costs_only_itself():
     assert Path("out/live.csv").read_bytes() == file.data[:1024] + bytes(512) + file.data[1536:]
 
 
+def test_a_log_that_may_go_on_beyond_its_size_is_not_called_whole():
+    card = ruin.logged(cut=True).card
+    for sector, data in card.sectors.items():
+        if data[4:7] == b"LMJ":
+            card.sectors[sector] = bytes(512)
+    (log,) = [saved for saved in rescued(card).saved if saved.path == "live.csv"]
+    assert log.state == "partial" and Path("out", log.faults[-1].split()[-1]).stat().st_size
+
+
 def test_the_summary_of_a_compressed_image():
     patient = surgery.populated()
     patient.destroy(patient.number("/d"))

@@ -127,18 +127,22 @@ class Contents:
                 item.data = self._read(content, item.faults)
                 if found.kind == SYMLINK and content.size <= MAX_TARGET:
                     item.link_target = attempt(self._volume, content.read_bytes, 0, content.size)
+            rest = self._leftover(tree, found) if is_new and found.kind != DIRECTORY else None
+            if rest:
+                item.faults.append("more of it may be in lost+found/" + rest.name.decode())
             yield item
-            if is_new and found.kind != DIRECTORY:
-                yield from self._leftovers(tree, found)
+            if rest:
+                yield rest
 
-    def _leftovers(self, tree: Tree, found: "Survey") -> "Iterator[Item]":
+    def _leftover(self, tree: Tree, found: "Survey") -> "Item | None":
         if has_strays(found):
             # `cut` is 0 until the walk has come to the break.
             runs = [(at, at + n) for at, n, _, offset in found.pieces() if found.cut and offset]
-            yield Item(b"end-of-%d" % found.number, self._runs(runs), found.stray_size)
-        elif found.kind == FILE and (self._sizes_are_old or found.number in tree.unsure):
+            return Item(b"end-of-%d" % found.number, self._runs(runs), found.stray_size)
+        if found.kind == FILE and (self._sizes_are_old or found.number in tree.unsure):
             if any(beyond_end(found, found.room)):
-                yield Item(b"after-%d" % found.number, beyond_end(found, found.room))
+                return Item(b"after-%d" % found.number, beyond_end(found, found.room))
+        return None
 
     def _faults(self, tree: Tree) -> "list[str]":
         """What the checker holds against the file that it has reached."""
