@@ -218,6 +218,17 @@ def test_past_its_limit_it_shows_the_newest_and_says_so():
     assert volume.read("NOT-ALL TXT").startswith(b"3 files or folders are not shown")
 
 
+def test_past_its_limit_no_date_is_too_far_off():
+    year = 365 * 86400
+    for years, shown in (((0, 26, 27), "ac"), ((-45, -44, -43), "bc"), ((-40, 70, 5), "ab")):
+        fs = remount(fresh())
+        for name, offset in zip("abc", years):  # noqa: B905
+            write("/sd/" + name, b"1")
+            fs.utime("/" + name, (0, int(time.time()) + offset * year))
+        assert sorted(Volume(attach(max_files=2)).files) == ["NOT-ALL TXT", shown[0], shown[1]]
+        os.umount("/sd")
+
+
 def test_past_its_limit_it_shows_the_folders_that_hold_the_newest():
     for seconds_a_day in (100, 0):
         fs = remount(fresh())

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from .waiting import Steps
 
 _CLOCK_SLACK = const(2)
-_LONG_AGO = const(0x1FFFFFFF)
+_LONG_AGO = const(0x1FFFFFFF)  # 17 years. Twice as much is still a small integer.
+_FUTURE_STEP = const(4)  # Seconds, so that 68 years of them rank apart.
 
 
 def _for_each_file(folder: bytes, note: "Callable[[int], None]") -> "Steps[None]":
@@ -43,14 +44,15 @@ class Newest:
         self._limit = limit
         self._began = int(time.time())
         self._ranks: list[int] = []
-        self._best_left_out = -2 * _LONG_AGO
+        self._best_left_out = -2 * _LONG_AGO - 1
         self._ties_left_out = 0
         self._files = self._ties = self._newer = 0  # In the folder that is being weighed.
 
     def _rank(self, seconds: int) -> int:
         """A file from the future was written before the clock restarted, so it is an old one."""
-        rank = seconds - self._began
-        return rank - _LONG_AGO if seconds > time.time() + _CLOCK_SLACK else rank
+        if seconds > time.time() + _CLOCK_SLACK:
+            return min((seconds - self._began) // _FUTURE_STEP, _LONG_AGO - 1) - 2 * _LONG_AGO
+        return max(seconds - self._began, -_LONG_AGO)
 
     def learn(self, folder: bytes) -> "Steps[None]":
         yield from _for_each_file(folder, self._keep_if_new)
