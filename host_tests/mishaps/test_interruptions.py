@@ -296,3 +296,74 @@ def test_a_card_that_was_edited_while_the_program_stood_still(prepared, reads_be
         log.write(NEW)
         log.flush()
     assert card.sectors == edited.sectors
+
+
+def edit_elsewhere(card):
+    edited = card.copy()
+    elsewhere = judge.mounted(edited)
+    elsewhere.mkdir("/pc")
+    elsewhere.umount()
+    card.sectors = edited.sectors.copy()
+
+
+def test_an_edit_by_an_implementation_that_leaves_our_journal_alone(prepared):
+    card = prepared.copy()
+    fs = judge.mounted(card)
+    log = fs.open("/old", "ab")
+    log.write(b"row\n")
+    log.flush()
+    with at_write(card, 0):
+        fs.mkdir("/d")
+    journal, before = fs._guard.volume.journal, card.copy()
+    edit_elsewhere(card)
+    for sector in range(journal.first, journal.first + journal.stride + journal.capacity + 1):
+        card.sectors[sector] = before.sectors.get(sector, card.blank)
+    edited = card.sectors.copy()
+    with pytest.raises(OSError, match="open the file again"):
+        log.write(NEW)
+    assert card.sectors == edited
+
+
+@pytest.mark.parametrize("reads_before_it_is_pulled", [None, *range(24)])
+@pytest.mark.parametrize("call", ["close", "sync"])
+def test_a_rewrite_that_cannot_be_carried_over_is_reported(
+    prepared, reads_before_it_is_pulled, call
+):
+    for size, count in itertools.product((100, 3000), range(4)):
+        card = prepared.copy()
+        fs = judge.mounted(card)
+        with fs.open("/old", "wb") as file:
+            file.write(OLD[:900])
+        fs.umount()
+        file = fs.open("/old", "wb")
+        file.write(NEW[:size])
+        with at_write(card, count):
+            file.flush()
+        if reads_before_it_is_pulled is not None:
+            with pulled_at_read(card, reads_before_it_is_pulled):
+                fs.stat("/old")
+        edit_elsewhere(card)
+        with suppress(OSError):
+            fs.stat("/old")
+        with suppress(OSError):
+            file.close() if call == "close" else fs.sync()
+            assert content(card, "/old") == NEW[:size], (size, count)
+
+
+def test_it_goes_on_after_the_card_lost_a_write_of_the_carrying_over(prepared):
+    for count in range(4):
+        card = prepared.copy()
+        card.lost_writes = 0
+        fs = judge.mounted(card)
+        log = fs.open("/old", "ab")
+        log.write(b"row\n")
+        log.flush()
+        with at_write(card, 0):
+            fs.mkdir("/d")
+        with at_write(card, count, OSError(errno.EIO)):
+            fs.stat("/old")
+            continue
+        card.lost_writes += 1
+        with fs.open("/old", "ab") as again:
+            again.write(b"end")
+        assert content(card, "/old") == OLD + b"row\nend"

@@ -10,16 +10,18 @@ if TYPE_CHECKING:
     from .volume import LeanVolume
 
 
-def take_over(volume: "LeanVolume", old: "LeanVolume") -> None:
+def take_over(volume: "LeanVolume", old: "LeanVolume") -> bool:
     """If this is interrupted too, it can be done again with another new mount."""
+    if volume.disk.last_commit and volume.recovery and not volume.recovery.commit:
+        return False  # Another implementation has been here, and left our journal as it was.
     volume.syncs = old.syncs + 1
     for node in old.nodes:
         if not node.handles or node.kind != FILE or node.created_at >= old.cache.commits:
             continue
-        _move(node, volume)
-        volume.nodes.append(node)
         is_publishing = old.publishing is not None and old.publishing.file is node
         draft = node.draft = old.publishing if is_publishing else node.draft
+        _move(node, volume)
+        volume.nodes.append(node)
         if draft is not None:
             draft.volume, draft.blocks = volume, volume.blocks
             spare = draft.spare
@@ -37,6 +39,7 @@ def take_over(volume: "LeanVolume", old: "LeanVolume") -> None:
         volume.start_writing(True)
         volume.cache.commit()
         volume.restructuring = False  # That must not outlast this, into the caller's write.
+    return True
 
 
 def _move(node: "Inode", volume: "LeanVolume") -> None:

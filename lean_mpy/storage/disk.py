@@ -141,9 +141,11 @@ class Disk:
 
     def check_last_commit(self) -> None:
         """Before a new mount goes on from this one, whose superblock may be newer."""
-        if self.identity:
+        self.lost_writes = None  # What came after that commit is given up in any case.
+        self.sync()  # A commit that was cut short must not arrive after the card is read.
+        if self.last_commit:
             self.identity = (0, 0, b"")
-            self.check_identity(True)
+        self.check_identity(True)
 
     def check_identity(self, always: bool = False) -> None:
         """Refuse to go on if another card is there, or if this one was written elsewhere.

@@ -70,11 +70,11 @@ class Filesystem:
         if old is None:
             start_device(self._bdev)
         elif old.carries_over:
-            old.disk.sync()  # A commit that was cut short must not arrive after the card is read.
             try:
                 old.disk.check_last_commit()
             finally:
-                old.carries_over = not old.disk.changed
+                if old.disk.changed:
+                    self._guard.go_back(old, False)
         # After a fault, start again from the last commit, as after a power cut.
         volume = self._open_volume(old)
         if old is not None:
@@ -84,8 +84,11 @@ class Filesystem:
             if old.carries_over:
                 volume.broken = True  # To the handles that it has taken, until it has them all.
                 old.disk = volume.disk  # If this is stopped too, that knows the last commit.
-                volume.take_over(old)
-                volume.broken, old.successor = False, volume
+                if volume.take_over(old):
+                    old.successor = volume
+                else:
+                    self._guard.go_back(old, False)
+                volume.broken = False
         self._guard.volume = volume
         return volume
 

@@ -97,7 +97,7 @@ class Guard:
                 if self.appender is not None:
                     self.appender.close_window()
             if goes_back or cache.torn:
-                self._go_back(volume, not is_error and not cache.torn and volume.resumes)
+                self.go_back(volume, not is_error and not cache.torn and volume.resumes)
             else:
                 if disk.failed:
                     disk.writes = -1  # So that the card is checked before it is used.
@@ -107,7 +107,8 @@ class Guard:
                     node.content().dirty |= node.written_at == volume.syncs
         self.shaken = False
 
-    def _go_back(self, volume: "Volume", is_saved: bool) -> None:
+    def go_back(self, volume: "Volume", is_saved: bool) -> None:
+        """To the last commit. Open files go on from there only if it has all that they wrote."""
         if self.appender is not None:
             self.appender._shut_window()
             self.appender._note_change()

@@ -93,8 +93,9 @@ class Volume:
 
         def unmount(self) -> None: ...
 
-        def take_over(self, old: "Volume") -> None:
-            """Go on with the open files of the mount that `carries_over`."""
+        def take_over(self, old: "Volume") -> bool:
+            """Go on with the open files of the mount that `carries_over`, if that is safe."""
+            ...
 
     def start_writing(self, removing: bool = False) -> None:
         """Called before a path is changed or opened for writing. Mounting alone writes nothing."""
