@@ -17,9 +17,7 @@ from ..layout.ring import (
 from ..lean.filesystem import LeanVfs
 from ..lean.volume import LeanVolume
 from ..platform.runtime import const
-from .card import Card
 from .journal import PRIMARY
-from .mounting import find_volume
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -33,7 +31,8 @@ _MODE_FILE = const(0x8000)
 _MODE_FOLDER = const(0x4000)
 
 
-def make_ring(bdev: "RingDevice", path: str, files: int, file_size: int) -> None:
+def make_ring(bdev: "RingDevice", first: int, path: str, files: int, file_size: int) -> None:
+    """`first` is the sector at which a ring log takes the volume to start."""
     if not 2 <= files <= MOST_FILES:
         raise ValueError("a ring has 2 to %d files" % MOST_FILES)
     if not 0 < file_size <= _LARGEST_FILE:
@@ -41,7 +40,7 @@ def make_ring(bdev: "RingDevice", path: str, files: int, file_size: int) -> None
     maker = _Maker(bdev)
     maker.mount()
     try:
-        maker.make(find_volume(Card(bdev))[0], path, files, file_size)
+        maker.make(first, path, files, file_size)
     finally:
         maker.umount()
 
@@ -54,7 +53,6 @@ def _is_ring_name(name: bytes) -> bool:
 
 class _Maker(LeanVfs):
     def make(self, first: int, path: str, files: int, file_size: int) -> None:
-        """`first` is the sector at which a ring log takes the volume to start."""
         volume = self._enter()
         blocks = volume.blocks
         usual = isinstance(volume, LeanVolume) and volume.superblock.primary == PRIMARY

@@ -27,7 +27,7 @@ def open_ring(bdev: "RingDevice", path: str, count: int, file_size: int, header:
             from .making import make_ring
 
             let_go(bdev, True)
-            make_ring(bdev, path, count, file_size)
+            make_ring(bdev, files.card.first, path, count, file_size)
             claim(bdev, True)
             files = Files(bdev, file_size)
             if _find_ring(files, mount(files.journal), path, count) < files.blocks:

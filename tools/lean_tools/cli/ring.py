@@ -2,7 +2,9 @@
 
 import click
 
+from lean_mpy.ring.card import Card
 from lean_mpy.ring.making import make_ring
+from lean_mpy.ring.mounting import find_volume
 
 from ..host.volumes import open_device, require_lean
 from ..problems import Problem
@@ -22,7 +24,7 @@ def ring(image: str, path: str, files: int, file_size: int) -> None:
     with open_device(image, writable=True) as device:
         require_lean(device, None)
         try:
-            make_ring(device, path, files, file_size)
+            make_ring(device, find_volume(Card(device))[0], path, files, file_size)
         except ValueError as fault:
             raise Problem(str(fault)) from None
     say(f'Ready for RingLog(sd, "{path}", files={files}, file_size={file_size})')

@@ -30,6 +30,10 @@ _INTERFACE = (
     *("lean_mpy.fsck.finding", "lean_mpy.ring.log", "lean_ports.usb_drive.drive"),
 )
 _TRUNKS = ("lean_mpy.ring", "lean_mpy.lean.filesystem", "lean_ports.sdspi")
+_EARLY = (
+    *("lean_mpy.platform.kernels_viper", "lean_mpy.platform.scans_viper"),
+    *("lean_mpy.ring.opening", "lean_ports.crc_viper"),
+)
 
 
 @functools.cache
@@ -40,7 +44,7 @@ def _units() -> dict[str, tuple[str, list[str]]]:
             parts = path.relative_to(root.parent).with_suffix("").parts
             files[".".join(parts).removesuffix(".__init__")] = path
     try:
-        return linker.link(files, _PUBLIC, _INTERFACE, _TRUNKS)
+        return linker.link(files, _PUBLIC, _INTERFACE, _TRUNKS, _EARLY)
     except linker.LinkError as fault:
         raise Problem(f"cannot link the board's code: {fault}") from None
 

@@ -4,6 +4,9 @@ An *entry* is a module that users import, or that is imported only on some condi
 an entry that a board keeps loaded: everything that it imports at once joins its unit, or the
 package's own if several trunks need it. Any other module joins those that are needed by exactly
 the same entries, so no unit loads code that its user has no need of.
+
+A unit that is neither public nor needed at every start goes in a subfolder: a board looks a module
+up four times, and each takes longer the more files lie beside it.
 """
 
 import ast
@@ -17,6 +20,8 @@ from .names import GlobalRenamer, bound_by, inline_helpers, inner_names, shorten
 
 # A module's full name, and a name at its top level; with None, the module itself.
 Symbol = tuple[str, str | None]
+
+_SUBFOLDER = "rare"
 
 
 def _is_own_import(node: ast.AST) -> bool:
@@ -36,11 +41,16 @@ def _unparse(statement: ast.AST) -> str:
 
 class _Linker:
     def __init__(
-        self, files: Mapping[str, Path], public: Collection[str], trunks: Collection[str]
+        self,
+        files: Mapping[str, Path],
+        public: Collection[str],
+        trunks: Collection[str],
+        early: Collection[str],
     ) -> None:
         self.files = files
         self.public = public
         self.trunks = trunks
+        self.early = {*trunks, *early}
         self.modules: dict[str, Module] = {}  # Each after those that it imports at once.
         self.imports: dict[str, dict[str, Symbol]] = {}
         self.entries = list(public)
@@ -113,7 +123,8 @@ class _Linker:
         for users, members in groups.items():
             head = users[0] if users[0] in members else members[-1]
             package, *path = head.split(".")
-            unit = head if head in self.public else f"{package}.{'_'.join(path[-2:])}"
+            folder = package if head in self.early else f"{package}.{_SUBFOLDER}"
+            unit = head if head in self.public else f"{folder}.{'_'.join(path[-2:])}"
             if unit in unit_of.values():
                 raise LinkError(f"two units would be called {unit}")
             unit_of |= dict.fromkeys(members, unit)
@@ -144,7 +155,7 @@ class _Linker:
         """Its own name, unless that is taken, or could be hidden where it is newly used."""
         names = self.names[unit]
         if symbol not in names:
-            taken = {*names.values(), *(other.split(".")[-1] for other in self.names)}
+            taken = {_SUBFOLDER, *names.values(), *(other.split(".")[-1] for other in self.names)}
             name = symbol[1] or ""
             if name in taken and symbol[0] in self.public and name[0] != "_":
                 raise LinkError(f"{symbol[0]}.{name} is public, and its name is taken")
@@ -261,14 +272,15 @@ def link(
     public: Collection[str],
     interface: Collection[str],
     trunks: Collection[str] = (),
+    early: Collection[str] = (),
 ) -> dict[str, tuple[str, list[str]]]:
     """Return the source of each unit, and the modules in it, by the unit's name.
 
     `public` modules keep their import paths and their names. In those and in the `interface`
     modules, users may pass any public function's arguments by name, and use any public attribute.
-    Each package is a trunk, besides the `trunks`.
+    Each package is a trunk, besides the `trunks`. The `early` entries load at every start too.
     """
-    linker = _Linker(files, public, trunks)
+    linker = _Linker(files, public, trunks, early)
     trees = [module.tree for module in linker.modules.values()]
     keywords = {n.arg or "" for tree in trees for n in ast.walk(tree) if isinstance(n, ast.keyword)}
     shared = {n.name for tree in trees for n in ast.walk(tree) if isinstance(n, ast.alias)}
