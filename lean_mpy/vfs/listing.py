@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 
 # Otherwise the names that a caller keeps would lie strewn among garbage, all over the heap.
 _COLLECT_EVERY = const(100)
+_SMALL_HOLES = const(400)  # About as many as loading our code leaves.
+
+
+def _collect() -> None:
+    """Afterwards each large allocation searches past all the code, until its holes are used up."""
+    gc.collect()
+    for _ in range(_SMALL_HOLES):
+        object()
 
 
 def mode_bits(kind: int) -> int:
@@ -60,7 +68,7 @@ class Listing:
                     found = decode_name(name) if self._text else name, mode_bits(kind), number, size
                     self._count += 1
                     if MICROPYTHON and not self._count % _COLLECT_EVERY:
-                        gc.collect()
+                        _collect()
                 self._cursor, self._layout = cursor, volume.layout
                 if found:
                     return found
