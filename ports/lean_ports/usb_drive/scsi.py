@@ -46,6 +46,8 @@ _EMPTY = const(3)
 _EJECT = const(2)
 _LOAD = const(3)
 _STAY_OUT_MS = const(3000)
+# Or what we keep would lie strewn among garbage, and leave no piece of the heap large enough.
+_COLLECT_EVERY = const(16)
 
 FAILED = const(-1)
 SECTOR = const(512)
@@ -53,8 +55,6 @@ SECTOR = const(512)
 
 def _take_picture(folder: bytes, limit: int) -> "Steps[Picture]":
     """Its code takes no heap until a computer appears, and then loads a module at a turn."""
-    gc.collect()  # Now, and not in the middle of an import.
-    yield True
     from . import table  # noqa: F401
 
     yield True
@@ -79,6 +79,7 @@ class Scsi:
         self._max_files = max_files
         self._picture: Picture | None = None
         self.taking: Steps[Picture] | None = None
+        self._steps = 0
         self._ejected_at: int | None = None
         self._is_new = False  # The computer has yet to hear of this picture.
         self._sense = 0
@@ -93,6 +94,10 @@ class Scsi:
 
     def work(self) -> "bool | None":
         """Take a step towards a picture. Returns whether the next must wait, or None if done."""
+        self._steps += 1
+        if self._steps % _COLLECT_EVERY == 1:
+            gc.collect()
+            return False
         taking, self.taking = self.taking, None
         assert taking
         try:
@@ -112,7 +117,7 @@ class Scsi:
         if self._ejected_at is not None and ms_since(self._ejected_at) < _STAY_OUT_MS:
             return _NO_MEDIUM
         if not self.taking:
-            self.taking = _take_picture(self._folder, self._max_files)
+            self.taking, self._steps = _take_picture(self._folder, self._max_files), 0
         return _BECOMING_READY if self._ejected_at is None else _NO_MEDIUM
 
     def begin(self, unit: int, command: bytes) -> int:

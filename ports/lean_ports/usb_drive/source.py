@@ -45,9 +45,11 @@ def fat_stamp(seconds: int) -> int:
     return (year << 9 | month << 5 | day) << 16 | hour << 11 | minute << 5 | second // 2
 
 
-def _sample(file: "Any", start: int, end: int) -> bytes:
+def _sample(file: "Any", start: int, end: int) -> bytearray:
     file.seek(start)
-    return file.read(end - start)
+    sample = bytearray(end - start)  # `read` would make far more garbage.
+    count = file.readinto(sample)
+    return sample if count == len(sample) else sample[:count]
 
 
 def start_of(entry: "Entry") -> int:
