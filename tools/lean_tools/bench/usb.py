@@ -20,6 +20,7 @@ _FILES = 1000
 _LARGE_BYTES = 2 << 20
 _NO_BUS_TIME_NANOS = 1000
 _SERIAL_OUT = 2
+_SLOT = 32
 
 # A row each 100 ms. Between rows it watches the clock, and reports when the computer sends a byte.
 _PROGRAM = """
@@ -88,12 +89,13 @@ def _measure(flash: Path, image: Path, packet_nanos: int) -> dict[str, float]:
         ready = card.now_us
         reserved, fats, slots, fat = struct.unpack_from("<HBH3xH", computer.read(0, 1), 14)
         data = reserved + fats * fat + slots // 16
-        computer.read(0, data)
+        root = computer.read(0, data)[-slots * _SLOT :]
         listed = card.now_us
         computer.read(data, _LARGE_BYTES // 512)
         copied = card.now_us
         heap, held = _report(bus, 1)
     return {
+        "files shown": root[::_SLOT].count(b"~"),  # Each short name starts with one.
         "heap before a computer appears, bytes": idle_heap,
         f"heap with {_FILES:,} files, bytes": heap,
         "until the drive appears, s": round((ready - start) / 1e6, 1),
