@@ -68,7 +68,8 @@ def test_files_saved_on_windows(lean_board, tmp_path):
     code = "import helper\r\nwhile(helper.X == '°'):\r\n\tif 1: print(helper.X); break\r\n"
     (folder / "main.py").write_bytes(code.encode("utf-8-sig"))
     (folder / "helper.py").write_bytes("X = '°'\r\nwhile '°' != X: pass\r\n".encode("utf-8-sig"))
-    assert lean_board.run(folder).output == "°\n"
+    with pytest.warns(UserWarning, match="starts with a byte-order mark"):
+        assert lean_board.run(folder).output == "°\n"
     for encoding in ("utf-16", "utf-16-le", "cp1252"):
         (folder / "helper.py").write_text("X = '°'", encoding)
         with pytest.raises(ScriptError, match="helper.py must be saved as UTF-8"):

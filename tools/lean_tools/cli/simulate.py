@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from ..problems import Problem
-from ..terminal import note, on_terminal, progress_bar
+from ..terminal import complain, note, on_terminal, progress_bar
 from ..testing import CutFailure, ScriptError, SimulatedBoard, Sweep, card
 from ..testing.images import Snapshot
 from ..testing.tally import NOTHING_TRIED
@@ -56,6 +56,7 @@ def _sweep(
 ) -> Sweep:
     with progress_bar("Cutting the power") as draw, warnings.catch_warnings():
         warnings.filterwarnings("ignore", NOTHING_TRIED)  # The summary says it.
+        warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
 
         def progress(done: int, total: int) -> None:
             draw(done, total)

@@ -54,11 +54,16 @@ def let_time_pass(code: bytes) -> bytes:
 
 
 def prepare(path: Path) -> bytes:
-    code = path.read_bytes().removeprefix(codecs.BOM_UTF8)
+    code = path.read_bytes()
+    if code.startswith(codecs.BOM_UTF8):
+        code = code.removeprefix(codecs.BOM_UTF8)
+        advice = "a board cannot run it until you save it as UTF-8 without one"
+        warnings.warn(f"{path} starts with a byte-order mark (BOM): {advice}", stacklevel=1)
     try:
         code.decode()
-    except UnicodeError as fault:
-        raise ScriptError(f"{path} must be saved as UTF-8: {fault}") from None
+    except UnicodeDecodeError as fault:
+        line = code.count(b"\n", 0, fault.start) + 1
+        raise ScriptError(f"{path} must be saved as UTF-8: line {line} is not") from None
     if b"\0" in code:
         raise ScriptError(f"{path} must be saved as UTF-8: it looks like UTF-16")
     return let_time_pass(code)
