@@ -149,3 +149,11 @@ def test_an_update_keeps_a_log_that_the_cards_does_not_continue():
         "a.kept-2.csv": "second\n",
         "a.csv": "third trip\n",
     }
+
+
+def test_writing_under_the_boards_mount_point_gets_a_warning():
+    leanfs("mkfs", "c.img", "--size", "8M")
+    Path("a.csv").write_text("1")
+    assert "/sd/sd" not in leanfs("put", "c.img", "a.csv", "/sdcard.csv")
+    assert "/sd/sd" in leanfs("ring", "c.img", "/sd/ring", "--files", "2", "--file-size", "1K")
+    assert "/sd/sd" in leanfs("put", "c.img", "a.csv", "/sd/")

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ..problems import printable
+from ..terminal import complain
 
 _UNITS = "KMGT"
 _LARGEST = 128 << 40
@@ -90,3 +91,9 @@ def show_fields(fields: dict[str, Any]) -> None:
     for name, value in fields.items():
         shown = {True: "yes", False: "no"}[value] if isinstance(value, bool) else value
         say(f"{name.replace('_', ' '):{width}}  {shown}")
+
+
+def warn_of_mount_point(path: bytes) -> None:
+    """A board's programs see the card under /sd, so people type that."""
+    if path.strip(b"/").split(b"/")[0] == b"sd":
+        complain("warning: paths start at the card's own root, so a board sees this under /sd/sd")

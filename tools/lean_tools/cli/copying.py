@@ -12,7 +12,7 @@ from ..host.volumes import opened
 from ..host.zones import BoardClock
 from ..problems import Problem, advised
 from ..terminal import complain, human, note, on_terminal, progress_bar
-from .common import PATH, command, say, sources_and_destination
+from .common import PATH, command, say, sources_and_destination, warn_of_mount_point
 
 _STANDARD_OUTPUTS = (b"/dev/stdout", b"/dev/stderr")
 
@@ -156,3 +156,4 @@ def put(
         host.accept_stream(source)
     with opened(image, partition, writable=True) as fs:
         run_copy(host, sources, CardTree(fs, clock=clock), path, update, verbose)
+    warn_of_mount_point(path)

@@ -8,7 +8,7 @@ from lean_mpy.ring.mounting import find_volume
 
 from ..host.volumes import open_device, require_lean
 from ..problems import Problem
-from .common import Size, command, say
+from .common import Size, command, say, warn_of_mount_point
 
 
 @command("ring board: /logs --files 64 --file-size 16M", image=False)
@@ -27,4 +27,5 @@ def ring(image: str, path: str, files: int, file_size: int) -> None:
             make_ring(device, find_volume(Card(device))[0], path, files, file_size)
         except ValueError as fault:
             raise Problem(str(fault)) from None
+    warn_of_mount_point(path.encode())
     say(f'Ready for RingLog(sd, "{path}", files={files}, file_size={file_size})')
