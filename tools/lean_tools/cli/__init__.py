@@ -59,7 +59,9 @@ def main() -> None:
     except click.ClickException as fault:
         context = fault.ctx if isinstance(fault, click.UsageError) else None
         advice = f" See `{context.command_path} --help`." if context else ""
-        complain(" ".join(fault.format_message().split()) + advice)
+        message = " ".join(fault.format_message().split())
+        stop = "." if advice and not message.endswith((".", "?")) else ""
+        complain(message + stop + advice)
         sys.exit(max(fault.exit_code, failure))
     except click.Abort:
         complain("stopped")

@@ -50,6 +50,8 @@ def _summarise(saved: list[Saved], missing: list[tuple[str, str]]) -> None:
             say("; ".join([f"{file.state}: {file.path} ({human(file.size)})", *file.faults]))
     for path, reason in missing:
         say(f"missing: {path}: {reason}")
+    if not saved:
+        say("No files were found. Rescue cannot undo formatting.")
     groups = {state: [file.size for file in saved if file.state == state] for state in _STATES}
     counts = [f"{len(sizes)} {state} ({human(sum(sizes))})" for state, sizes in groups.items()]
     say(f"Files: {', '.join(counts)}.")

@@ -139,7 +139,7 @@ class SimulatedBoard:
                 if progress:
                     progress(done, result.cuts)
         if failures:
-            total = f"On FAT, {len(failures)} of {result.cuts} cuts fail. That was the first."
+            total = f"On FAT, {len(failures)} of {result.cuts} cuts fail. The first is shown above."
             raise CutFailure(failures[0].cut, f"{failures[0].report}\n{total}")
         if not result.bytes_tried and only is None:
             warnings.warn(tally.NOTHING_TRIED, stacklevel=2)
