@@ -165,7 +165,7 @@ compiled = open("lean_mpy/flags.mpy", "rb").read()
 os.mount(LeanVfs(card), "/sd", mkfs=True)
 os.chdir("/sd")
 os.mkdir("d")
-import lean_ports.sdinfo
+import lean_ports.rare.sdinfo
 open("mine.mpy", "wb").write(compiled)
 import mine
 print(any("kernels_viper" in name for name in sys.modules), os.listdir(), mine.XATTR_REPLACE)
