@@ -6,6 +6,9 @@ WASM := @micropython/micropython-webassembly-pyscript
 SOAKED := mishaps damage core formats released board
 STUBS := build/stubs/rp2 build/stubs/esp32
 
+# The tests start `leanfs` hundreds of times, and it would be compiled anew each time.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-rest check soak test-pico bench bench-pico compare packages
 
 demo: .venv/ready

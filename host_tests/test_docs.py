@@ -33,6 +33,7 @@ from support.pty_board import LOGGER, PtyBoard
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("boards/**/*.md"))]
+SLOW_PAGES = ("simulator.md", "converting.md")
 BLOCK = re.compile(r"^(?:<!-- ([^\n]*) -->\n)?```(\w*)\n(.*?)^```$", re.M | re.S)
 MARKER = re.compile(r"|continues|on the PC|save as [\w.]+|not run: .+")
 THE_BOARD = re.compile(r"board:(?=\s)")
@@ -103,7 +104,14 @@ def card(tmp_path, monkeypatch):
     return Path("card.img")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.thorough] * (page.name in SLOW_PAGES))
+        for page in PAGES
+        if examples(page)
+    ],
+)
 def test_examples(page, card):
     with ExitStack() as stack:
         board = None

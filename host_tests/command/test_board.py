@@ -198,6 +198,7 @@ def impatient(monkeypatch):
     monkeypatch.setattr(link, "_HEARTBEAT_SECONDS", 0.1)
 
 
+@pytest.mark.thorough
 def test_a_board_waits_for_an_idle_host_but_not_for_a_lost_one(card, impatient):
     with PtyBoard("flash", card, LOGGER) as board, open_device(board.name) as device:
         time.sleep(3)
@@ -395,6 +396,7 @@ def test_a_request_holds_nothing_that_a_repl_would_act_on():
     assert not set(frame) & set(b"\x01\x02\x03\x04\x05\r\n") and frame.count(server.END) == 1
 
 
+@pytest.mark.thorough
 def test_errors_name_the_next_step(card):
     assert "no such port" in leanfs("ls", "board:missing", status=1)
     with PtyBoard("flash", "no-card.img") as board:

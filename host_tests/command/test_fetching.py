@@ -118,6 +118,7 @@ def esp32(monkeypatch):
 
 
 @pytest.mark.parametrize("sound_for", [10**9, 100_000, 0])
+@pytest.mark.thorough_after_first
 def test_the_baud_rate_is_raised_for_as_long_as_it_works(esp32, sound_for):
     esp32.limit = lambda: 921600 if esp32.fast_bytes < sound_for else 115200
     with opened(esp32.name, None) as fs:

@@ -1,5 +1,7 @@
 """A logger that is never unmounted, on a small full card, with a clock that restarts."""
 
+import pytest
+
 from lean_mpy import LeanVfs
 from lean_mpy.platform.clock import Clock
 from lean_tools.sim import PowerCut
@@ -26,6 +28,7 @@ def row(number):
     return b"%099d\n" % number
 
 
+@pytest.mark.thorough
 def test_ten_thousand_boots(monkeypatch, count_cuts):
     monkeypatch.setattr(Clock, "frozen", 1_609_459_200_000_000)
     card = DyingCard(96 << 10)

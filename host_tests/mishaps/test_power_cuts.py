@@ -122,6 +122,7 @@ def test_random_work_on_a_nearly_full_card(seed, survives):
     survives(run(shape, [], workloads.random_ops(seed, 400 if SOAK else 120), size))
 
 
+@pytest.mark.thorough
 def test_first_write_to_a_foreign_volume(third_party, survives):
     device, _ = third_party("lean10-512-floppy")
     card = sweep.Card(device.sector_count * 512)

@@ -51,6 +51,7 @@ def test_the_same_folder_fails_on_fat_and_passes_on_lean(tmp_path, mount):
     assert lean.sweep(folder, 1.5).rows_lost == 1
 
 
+@pytest.mark.thorough
 def test_the_command_offers_lean(tmp_path):
     folder = project(tmp_path, CARD + MOUNTS[0] + LOOP, mount=False)
     said = leanfs("simulate", folder, "--seconds", "0.9", status=1)

@@ -58,6 +58,7 @@ def test_two_files_that_must_agree_are_caught_and_replayed(lean_board, tmp_path)
     assert len(lean_board.read("/a")) == len(lean_board.read("/b")) + 2
 
 
+@pytest.mark.thorough
 def test_a_recorded_cut_leaves_what_a_real_one_does(tmp_path):
     folder = project(tmp_path, "if not os.listdir('/sd'):" + TWO_FILES.replace("\n", "\n    "))
     boards = (SimulatedBoard(tmp_path / f"{n}.img", 1 << 20) for n in range(99))
@@ -320,6 +321,7 @@ def test_the_command_says_how_many_rows_are_at_risk(tmp_path):
     assert "more than --max-lost" in leanfs("simulate", folder, "--max-lost", "8", status=1)
 
 
+@pytest.mark.thorough
 def test_records_with_no_newline_are_counted_in_bytes(tmp_path):
     folder = project(
         tmp_path, "log = open('/sd/log', 'a')\nwhile 1: log.write('12;'); time.sleep(7)"
@@ -330,6 +332,7 @@ def test_records_with_no_newline_are_counted_in_bytes(tmp_path):
     assert "use --max-lost-bytes" in leanfs("simulate", folder, "--max-lost", "5", status=1)
 
 
+@pytest.mark.thorough
 def test_a_sweep_that_logged_nothing_says_so(lean_board, tmp_path):
     folder = project(tmp_path, "os.mkdir('/sd/%d' % len(os.listdir('/sd')))")
     with pytest.warns(UserWarning, match="wrote nothing to any file"):
