@@ -17,8 +17,7 @@ _ENODEV = const(19)
 _MOST_FILES = const(3000)  # A FAT directory has room for this many of the longest names.
 _ESP32_TIMER = const(3)
 
-_WORK_MS = const(16)  # After this much, the program gets a turn.
-_SHORT_STEP_MS = const(3)
+_WORK_MS = const(3)  # Then the program gets a turn. The next step may be long, and collect too.
 _TURN_MS = const(1)
 _WAIT_MS = const(3)  # For the program to finish with the card.
 _OUR_FRAMES = const(9)
@@ -182,5 +181,4 @@ class UsbDrive:
         if not self._scsi.taking:
             return None
         _require_stack(_OUR_FRAMES)  # A generator that overflows it cannot go on.
-        self._worked_ms += _WORK_MS - _SHORT_STEP_MS  # These may bring a collection with them.
         return self._scsi.work()

@@ -20,7 +20,7 @@ FOLDER = const(1)  # Its `size` is its place among the folders.
 NOTE = const(2)
 
 PAGE = const(32)
-_AT_A_STEP = const(16)
+_STRIDE = const(8)  # A ruler keeps the start of one entry in so many, and walks to the others.
 _RECORD = const("<BBBBIII36s")
 _RECORD_BYTES = const(52)
 _NAME_BYTES = const(36)
@@ -113,15 +113,14 @@ class Ruler:
     def __init__(self, table: Table, measure: "Callable[[Entry], int]") -> None:
         self._table = table
         self._measure = measure
-        self._page_starts = array("I")
+        self._starts = array("I")
         self.length = 0
         self._point(0, 0)
 
     def lay_out(self) -> "Steps[None]":
         for index in range(self._table.count):
-            if not index % PAGE:
-                self._page_starts.append(self.length)
-            if not index % _AT_A_STEP:
+            if not index % _STRIDE:
+                self._starts.append(self.length)
                 yield False
             self.length += self._measure(self._table.get(index))
 
@@ -131,15 +130,15 @@ class Ruler:
         self.index, self.entry, self.start, self.end = index, entry, start, end
 
     def go_to(self, index: int) -> None:
-        if not 0 <= index - self.index <= index % PAGE + 1:
-            self._point(index - index % PAGE, self._page_starts[index // PAGE])
+        if not 0 <= index - self.index <= index % _STRIDE + 1:
+            self._point(index - index % _STRIDE, self._starts[index // _STRIDE])
         while self.index < index:
             self._point(self.index + 1, self.end)
 
     def find(self, position: int) -> None:
         if not self.start <= position < self.end:
-            page = last_at_most(self._page_starts, position)
-            if position < self.start or page > self.index // PAGE:
-                self.go_to(page * PAGE)
+            stride = last_at_most(self._starts, position)
+            if position < self.start or stride > self.index // _STRIDE:
+                self.go_to(stride * _STRIDE)
             while self.end <= position:
                 self._point(self.index + 1, self.end)
