@@ -18,6 +18,8 @@ from .table import Table
 
 _FILES = 1000
 _LARGE_BYTES = 2 << 20
+_SMALL_FILES = 100
+_CLUSTER_SECTORS = 8  # A small file fits in one.
 _NO_BUS_TIME_NANOS = 1000
 _SERIAL_OUT = 2
 _SLOT = 32
@@ -79,6 +81,13 @@ def _report(bus: UsbBus, number: int) -> tuple[int, int]:
     return int(found[number][0]), int(found[number][1])
 
 
+def _seconds_to_read(computer: Computer, sector: int, count: int) -> float:
+    card = computer.bus.pico.card
+    start = card.now_us
+    computer.read(sector, count)
+    return (card.now_us - start) / 1e6
+
+
 def _measure(flash: Path, image: Path, packet_nanos: int) -> dict[str, float]:
     with plugged_in(_PROGRAM, flash, image, packet_nanos) as bus:
         card, computer = bus.pico.card, Computer(bus)
@@ -91,17 +100,23 @@ def _measure(flash: Path, image: Path, packet_nanos: int) -> dict[str, float]:
         data = reserved + fats * fat + slots // 16
         root = computer.read(0, data)[-slots * _SLOT :]
         listed = card.now_us
-        computer.read(data, _LARGE_BYTES // 512)
-        copied = card.now_us
-        heap, held = _report(bus, 1)
+        _, held_at_first = _report(bus, 1)
+        large_seconds = _seconds_to_read(computer, data, _LARGE_BYTES // 512)
+        _, held_by_large = _report(bus, 2)
+        small = data + _LARGE_BYTES // 512
+        small_seconds = _seconds_to_read(computer, small, _SMALL_FILES * _CLUSTER_SECTORS)
+        heap, held_by_small = _report(bus, 3)
     return {
         "files shown": root[::_SLOT].count(b"~"),  # Each short name starts with one.
         "heap before a computer appears, bytes": idle_heap,
         f"heap with {_FILES:,} files, bytes": heap,
         "until the drive appears, s": round((ready - start) / 1e6, 1),
         "reading both FATs and the whole folder, s": round((listed - ready) / 1e6, 1),
-        "reading a file, KB/s": round(_LARGE_BYTES / (copied - listed) * 1000),
-        "longest hold-up of the program, ms": held,
+        "longest hold-up until then, ms": held_at_first,
+        "reading a large file, KB/s": round(_LARGE_BYTES / large_seconds / 1000),
+        "longest hold-up by a large file, ms": held_by_large,
+        f"reading {_SMALL_FILES} small files, s": round(small_seconds, 1),
+        "longest hold-up by small files, ms": held_by_small,
     }
 
 
