@@ -6,12 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from lean_mpy import LeanVfs
 from lean_mpy.fsck.salvage import Contents
 from lean_tools.host.devices import Device
 from lean_tools.host.rescue import Rescue
 from lean_tools.host.rescue_source import find_source
 from lean_tools.host.trees import HostTree
-from support import ruin, surgery
+from support import judge, ruin, surgery, sweep
 from support.command import leanfs, report
 from support.neighbours import save
 from support.oracle import Oracle
@@ -110,6 +111,21 @@ def test_a_log_that_may_go_on_beyond_its_size_is_not_called_whole():
             card.sectors[sector] = bytes(512)
     (log,) = [saved for saved in rescued(card).saved if saved.path == "live.csv"]
     assert log.state == "partial" and Path("out", log.faults[-1].split()[-1]).stat().st_size
+
+
+def test_a_log_that_fills_its_blocks_may_go_on_in_others():
+    card = sweep.Card(4 << 20, fill=b"\0")
+    LeanVfs.mkfs(card)
+    file = judge.mounted(card).open("/log", "wb")
+    for number in range(40):
+        file.write(b"%07d," % number * 64)
+        file.flush()
+    for sector, data in card.sectors.items():
+        if data[4:7] == b"LMJ":
+            card.sectors[sector] = bytes(512)
+    (log,) = [saved for saved in rescued(card).saved if saved.path == "log"]
+    assert log.state == "partial"
+    assert b"0000020," in Path("out", log.faults[-1].split()[-1]).read_bytes()
 
 
 def test_the_summary_of_a_compressed_image():

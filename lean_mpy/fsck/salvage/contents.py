@@ -64,11 +64,13 @@ class Contents:
         self._sizes_are_old = recovery.journal_lost if recovery else not volume.cache.pending
         self._doubts: dict[str, list[str]] = {}  # By path.
         self._findings_seen = 0
+        self._unowned = b""  # The name for data that no file owns, if there is any.
 
     def __iter__(self) -> "Iterator[Item]":
         """Each directory comes before what it holds."""
         owners, ownerless = self._by_bitmap() if self._remains.inodes is None else self._by_inodes()
         tree, runs = owners.tree, list(ownerless)
+        self._unowned = b"blocks-%d" % runs[0][0] if runs else b""
         resolve_clashes(owners)
         if tree.root():
             yield from self._walk(tree, None)
@@ -81,7 +83,7 @@ class Contents:
             if found and not _is_journal(found):
                 yield from self._walk(tree, found)
         if runs:
-            yield Item(b"blocks-%d" % runs[0][0], self._runs(runs))
+            yield Item(self._unowned, self._runs(runs))
         self.missing = [(f.path, f.message) for f in tree.report.findings if f.kind in _GONE]
 
     def _by_bitmap(self) -> "tuple[Owners, Runs]":
@@ -128,8 +130,10 @@ class Contents:
                 if found.kind == SYMLINK and content.size <= MAX_TARGET:
                     item.link_target = attempt(self._volume, content.read_bytes, 0, content.size)
             rest = self._leftover(tree, found) if is_new and found.kind != DIRECTORY else None
-            if rest:
-                item.faults.append("more of it may be in lost+found/" + rest.name.decode())
+            # A file that fills its blocks may have been given more, in the lost journal alone.
+            is_full = self._sizes_are_old and found.kind == FILE and found.size == found.room
+            if more := rest.name if rest else self._unowned if is_full else b"":
+                item.faults.append("more of it may be in lost+found/" + more.decode())
             yield item
             if rest:
                 yield rest
