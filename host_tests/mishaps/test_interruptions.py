@@ -1,55 +1,22 @@
 """What earlier calls wrote is kept through Ctrl-C, a MemoryError or a stack overflow."""
 
-import errno
 import itertools
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pytest
 
 from lean_mpy import LeanVfs
 from lean_mpy.vfs import handle
-from support import judge, sweep
-from support.tracing import traced
+from support import judge
+from support.stopping import NEW, OLD, at_write, content, stopping
 
-OLD, NEW = b"O" * 5000, b"N" * 3000
 FAULTS = (KeyboardInterrupt, MemoryError, RuntimeError)
-
-
-@pytest.fixture(scope="module")
-def prepared():
-    card = sweep.Card(1 << 20)
-    LeanVfs.mkfs(card)
-    fs = judge.mounted(card)
-    for path in ("/old", "/other"):
-        fs.open(path, "wb").write(OLD)
-    fs.umount()
-    return card
-
-
-@contextmanager
-def stopping(fs, count, fault=KeyboardInterrupt):
-    """Raise as the core enters its function number `count`. Yields a list that then holds it."""
-    left, fired = [count], []
-
-    def trace(frame, event, _):
-        if frame.f_code.co_name != "__exit__" and not fs._guard.volume.cache.torn:
-            left[0] -= 1
-            if left[0] == -1:
-                fired.append(frame.f_code.co_name)
-                raise fault
-
-    with traced(trace):
-        yield fired
 
 
 def trials(prepared, stride):
     for count in range(0, 10**6, 1 if judge.SOAK else stride):
         card = prepared.copy()
         yield count, card, judge.mounted(card)
-
-
-def content(card, path):
-    return judge.recover(card)[path][3]
 
 
 @pytest.mark.parametrize(("path", "mode"), [("/new", "wb"), ("/old", "ab"), ("/old", "wb")])
@@ -179,39 +146,6 @@ def test_a_read_that_the_card_fails_consumes_nothing(prepared, call):
     assert got == text and failures
 
 
-@contextmanager
-def at_write(card, count, fault=KeyboardInterrupt, arrives=False):
-    """The card raises at its write number `count`."""
-    store, left = card.writeblocks, [count]
-
-    def write(*args):
-        left[0] -= 1
-        if arrives or left[0] != -1:
-            store(*args)
-        if left[0] == -1:
-            raise fault
-
-    card.writeblocks = write
-    with suppress(KeyboardInterrupt, OSError):
-        yield
-    card.writeblocks = store
-
-
-@contextmanager
-def pulled_at_read(card, count):
-    load, reads = card.readblocks, itertools.count()
-
-    def read(*args):
-        if next(reads) >= count:
-            raise OSError(errno.ENODEV)
-        load(*args)
-
-    card.readblocks = read
-    with suppress(OSError):
-        yield
-    card.readblocks = load
-
-
 def test_a_row_that_needed_new_blocks_is_not_lost_in_silence(prepared):
     card = prepared.copy()
     fs = judge.mounted(card)
@@ -273,97 +207,3 @@ def test_a_second_interruption_spares_another_files_rewrite(prepared):
             log.write(bytes(4096))
         other.close()
         assert content(card, "/other") == b"new", count
-
-
-@pytest.mark.parametrize("reads_before_it_is_pulled", [None, *range(0, 24, 2)])
-def test_a_card_that_was_edited_while_the_program_stood_still(prepared, reads_before_it_is_pulled):
-    card = prepared.copy()
-    fs = judge.mounted(card)
-    log = fs.open("/old", "ab")
-    log.write(NEW)
-    log.flush()
-    with at_write(card, 0):
-        fs.mkdir("/d")
-    if reads_before_it_is_pulled is not None:
-        with pulled_at_read(card, reads_before_it_is_pulled):
-            fs.stat("/old")
-    edited = card.copy()
-    elsewhere = judge.mounted(edited)
-    elsewhere.remove("/old")
-    elsewhere.umount()
-    card.sectors = edited.sectors.copy()
-    with pytest.raises(OSError, match=r"the card was changed|open the file again"):
-        log.write(NEW)
-        log.flush()
-    assert card.sectors == edited.sectors
-
-
-def edit_elsewhere(card):
-    edited = card.copy()
-    elsewhere = judge.mounted(edited)
-    elsewhere.mkdir("/pc")
-    elsewhere.umount()
-    card.sectors = edited.sectors.copy()
-
-
-def test_an_edit_by_an_implementation_that_leaves_our_journal_alone(prepared):
-    card = prepared.copy()
-    fs = judge.mounted(card)
-    log = fs.open("/old", "ab")
-    log.write(b"row\n")
-    log.flush()
-    with at_write(card, 0):
-        fs.mkdir("/d")
-    journal, before = fs._guard.volume.journal, card.copy()
-    edit_elsewhere(card)
-    for sector in range(journal.first, journal.first + journal.stride + journal.capacity + 1):
-        card.sectors[sector] = before.sectors.get(sector, card.blank)
-    edited = card.sectors.copy()
-    with pytest.raises(OSError, match="open the file again"):
-        log.write(NEW)
-    assert card.sectors == edited
-
-
-@pytest.mark.parametrize("reads_before_it_is_pulled", [None, *range(24)])
-@pytest.mark.parametrize("call", ["close", "sync"])
-def test_a_rewrite_that_cannot_be_carried_over_is_reported(
-    prepared, reads_before_it_is_pulled, call
-):
-    for size, count in itertools.product((100, 3000), range(4)):
-        card = prepared.copy()
-        fs = judge.mounted(card)
-        with fs.open("/old", "wb") as file:
-            file.write(OLD[:900])
-        fs.umount()
-        file = fs.open("/old", "wb")
-        file.write(NEW[:size])
-        with at_write(card, count):
-            file.flush()
-        if reads_before_it_is_pulled is not None:
-            with pulled_at_read(card, reads_before_it_is_pulled):
-                fs.stat("/old")
-        edit_elsewhere(card)
-        with suppress(OSError):
-            fs.stat("/old")
-        with suppress(OSError):
-            file.close() if call == "close" else fs.sync()
-            assert content(card, "/old") == NEW[:size], (size, count)
-
-
-def test_it_goes_on_after_the_card_lost_a_write_of_the_carrying_over(prepared):
-    for count in range(4):
-        card = prepared.copy()
-        card.lost_writes = 0
-        fs = judge.mounted(card)
-        log = fs.open("/old", "ab")
-        log.write(b"row\n")
-        log.flush()
-        with at_write(card, 0):
-            fs.mkdir("/d")
-        with at_write(card, count, OSError(errno.EIO)):
-            fs.stat("/old")
-            continue
-        card.lost_writes += 1
-        with fs.open("/old", "ab") as again:
-            again.write(b"end")
-        assert content(card, "/old") == OLD + b"row\nend"

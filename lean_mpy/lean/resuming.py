@@ -1,6 +1,8 @@
 """After an interrupted change of structure, open files go on in a new mount of the last commit."""
 
 from ..layout.inode import FILE
+from ..layout.journal import HALF_SEQUENCE
+from ..layout.superblock import CLEAN
 from ..platform.runtime import const
 from .journal.commits import FREE
 
@@ -14,6 +16,9 @@ def take_over(volume: "LeanVolume", old: "LeanVolume") -> bool:
     """If this is interrupted too, it can be done again with another new mount."""
     if volume.disk.last_commit and volume.recovery and not volume.recovery.commit:
         return False  # Another implementation has been here, and left our journal as it was.
+    is_older = (volume.journal.sequence - old.journal.sequence) & HALF_SEQUENCE
+    if not old.recovery and (is_older or volume.superblock.state & CLEAN):
+        return False  # We left it marked as in use, and with a commit that is no longer there.
     volume.syncs = old.syncs + 1
     for node in old.nodes:
         if not node.handles or node.kind != FILE or node.created_at >= old.cache.commits:

@@ -144,7 +144,9 @@ class Disk:
         self.lost_writes = None  # What came after that commit is given up in any case.
         self.sync()  # A commit that was cut short must not arrive after the card is read.
         if self.last_commit:
-            self.identity = (0, 0, b"")
+            self.identity = (self.last_commit, 0, b"")
+        if self.identity and not self.read_if_sound(self.identity[0], self.spare):
+            self.changed = True
         self.check_identity(True)
 
     def check_identity(self, always: bool = False) -> None:

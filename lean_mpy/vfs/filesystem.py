@@ -10,6 +10,7 @@ from ..errors import (
     ENOTDIR,
     ENOTEMPTY,
     EOPNOTSUPP,
+    EROFS,
     error,
 )
 from ..layout.inode import DIRECTORY, FILE
@@ -84,10 +85,15 @@ class Filesystem:
             if old.carries_over:
                 volume.broken = True  # To the handles that it has taken, until it has them all.
                 old.disk = volume.disk  # If this is stopped too, that knows the last commit.
-                if volume.take_over(old):
-                    old.successor = volume
-                else:
-                    self._guard.go_back(old, False)
+                try:
+                    if volume.take_over(old):
+                        old.successor = volume
+                    else:
+                        self._guard.go_back(old, False)
+                except OSError as fault:
+                    if fault.errno == EROFS or volume.is_lasting(fault):
+                        self._guard.go_back(old, False)
+                    raise
                 volume.broken = False
         self._guard.volume = volume
         return volume
@@ -111,9 +117,9 @@ class Filesystem:
         with guard:
             if guard.volume is None:
                 return
-            untold = False in guard.lost.values()
             try:
                 volume = self._enter()
+                untold = False in guard.lost.values()
                 volume.begin_change()
                 volume.disk.check_identity(True)
                 volume.clock.now()

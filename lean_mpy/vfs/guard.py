@@ -116,9 +116,11 @@ class Guard:
         for node in volume.nodes:
             is_saved = is_saved and not (node.kind == FILE and node.content().dirty)
         for node in volume.nodes:
-            if node.draft or node.written_at == volume.syncs:
+            if node.draft or node.written_at == node.volume.syncs:
                 if not is_saved or node.created_at == volume.cache.commits:
-                    self.lost[node.number] = node is self.node and isinstance(self.fault, OSError)
+                    is_told = node is self.node and isinstance(self.fault, OSError)
+                    if node.handles or not is_told:  # Otherwise its `close` has raised.
+                        self.lost[node.number] = is_told
         volume.begin_change()
         volume.carries_over, volume.broken = is_saved, True
 
