@@ -33,9 +33,9 @@ RUNS = [
     *[("unix", m, "lean") for m in ("native", "capacity")],  # They import inner modules.
     *[("wasm", m, "lean") for m in ("files", "names", "features", "devices", "handles")],
 ]
-# Each module once, as a board gets it. The rest are for `make test-rest`.
+# Each module but the slowest once, as a board gets it. The rest are for `make test-rest`.
 FIRST_RUNS = [
-    *[("linked", m, f) for m, f in PROGRAMS if f == "lean" or m == "files"],
+    *[("linked", m, f) for m, f in PROGRAMS if (f == "lean" and m != "sweeps") or m == "files"],
     *[("unix", m, "lean") for m in ("native", "capacity")],
 ]
 # These reach for private attributes, whose names the linker is free to change.

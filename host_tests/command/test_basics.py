@@ -114,6 +114,7 @@ def test_a_missing_extra_comes_with_its_pip_command(module, words, extra):
     assert f'-m pip install "lean-mpy[{extra}]"' in leanfs(*words, status=1, PYTHONPATH=".")
 
 
+@pytest.mark.thorough
 def test_work_in_one_directory_grows_in_step_with_its_files():
     """Counted in Python calls, which do not depend on how busy the machine is."""
 

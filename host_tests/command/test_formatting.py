@@ -146,6 +146,7 @@ def test_logical_partitions(tree):
 
 
 @pytest.mark.skipif(not shutil.which("sfdisk"), reason="sfdisk is missing")
+@pytest.mark.thorough
 def test_a_logical_partition_is_left_to_a_partition_editor(tree):
     def sfdisk(script, *options):
         subprocess.run(["sfdisk", "-q", *options, "c.img"], input=script, text=True, check=True)

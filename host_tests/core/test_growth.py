@@ -77,6 +77,7 @@ def test_a_wake_that_rewrites_its_state_reads_little_however_full_the_card(used)
     assert max(wake() for _ in range(4)) <= 12
 
 
+@pytest.mark.thorough
 def test_ten_thousand_names_made_in_order():
     device = MemoryDevice(16 << 20)
     LeanVfs.mkfs(device)

@@ -296,6 +296,7 @@ def test_a_cut_during_repair_loses_nothing_more(count_cuts):
     count_cuts(len(cuts))
 
 
+@pytest.mark.thorough
 def test_a_large_card_in_little_memory_with_progress():
     device = MemoryDevice(32 * 10**9)
     LeanVfs.mkfs(device)

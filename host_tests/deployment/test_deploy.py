@@ -101,6 +101,7 @@ def test_the_board_is_detected_and_rom_is_passed_over(connect):
     board.wait_for(lambda: board.boots == 2)
 
 
+@pytest.mark.thorough
 def test_bundle_writes_what_deploy_installs(connect, tmp_path):
     board = connect(whole=True, mpy=catalogue.MODELS["pico"].mpy, files={"main.py": ""})
     run(boards.deploy, "--with", "ext2")

@@ -115,7 +115,7 @@ def test_a_cut_in_a_huge_append_strands_no_blocks():
 
 
 @pytest.mark.parametrize("seed", range(7 if SOAK else 2))
-@pytest.mark.thorough_after_first
+@pytest.mark.thorough
 def test_random_work_on_a_nearly_full_card(seed, survives):
     shape = list(SHAPES)[seed % len(SHAPES)]
     size = 256 << 10 if "4096" in shape or "2048" in shape else 64 << 10

@@ -46,6 +46,7 @@ def test_the_shipped_logger_passes(lean_board):
     assert lean_board.image.read_bytes() == before
 
 
+@pytest.mark.thorough
 def test_two_files_that_must_agree_are_caught_and_replayed(lean_board, tmp_path):
     script = project(tmp_path, TWO_FILES) / "main.py"
     with pytest.raises(CutFailure, match=r"(?s)tearing sector.*test_sweep.py.*only=\d+") as first:
@@ -111,7 +112,7 @@ def test_the_rows_that_a_cut_can_lose(lean_board, tmp_path, mode, every, lost):
 @pytest.mark.parametrize(
     ("old", "lost"), [("''", 3), ("open('log').read() if os.listdir() else ''", 1)]
 )
-@pytest.mark.thorough_after_first
+@pytest.mark.thorough
 def test_rows_that_only_look_like_the_old_ones_are_lost(lean_board, tmp_path, old, lost):
     main = f"""
         os.chdir("/sd")
@@ -140,7 +141,7 @@ def test_a_logger_that_never_sleeps_and_its_header(lean_board, tmp_path):
 
 
 @pytest.mark.parametrize("pause", ["", "time.sleep(0.02)", "time.sleep(1)"])
-@pytest.mark.thorough_after_first
+@pytest.mark.thorough
 def test_a_program_that_mends_itself_is_not_stopped_half_way(tmp_path, pause):
     main = f"""
         with open("/sd/a", "a+") as a, open("/sd/b", "w") as b:
@@ -213,7 +214,7 @@ def test_a_program_that_cannot_start_again_is_caught(lean_board, tmp_path, react
     ],
     ids=["ends", "count in flash", "count on card", "errors in flash", "errors on card"],
 )
-@pytest.mark.thorough_after_first
+@pytest.mark.thorough
 def test_other_writes_do_not_pass_for_logging(lean_board, tmp_path, start, reaction, words):
     main = f"""
         def note(path):
@@ -240,7 +241,7 @@ def test_other_writes_do_not_pass_for_logging(lean_board, tmp_path, start, react
         "'log' + 'x' * len(os.listdir())",
     ],
 )
-@pytest.mark.thorough_after_first
+@pytest.mark.thorough
 def test_a_new_file_at_each_boot_is_logging(lean_board, tmp_path, name):
     main = f"""
         os.chdir("/sd")
@@ -314,6 +315,7 @@ def test_a_logger_that_drains_a_timers_queue(lean_board, tmp_path):
     assert lean_board.sweep(project(tmp_path, main), seconds=2.5).rows_lost == 1
 
 
+@pytest.mark.thorough
 def test_the_command_says_how_many_rows_are_at_risk(tmp_path):
     main = "log = open('/sd/log', 'a')\nwhile 1: log.write('1\\n'); time.sleep(7)"
     folder = project(tmp_path, main)
@@ -345,7 +347,7 @@ def test_a_sweep_that_logged_nothing_says_so(lean_board, tmp_path):
     ("mode", "ending", "advice", "misfit"),
     [("w", "log.flush()", 'with "a"', "flush more"), ("a", "pass", "flush more", 'with "a"')],
 )
-@pytest.mark.thorough_after_first
+@pytest.mark.thorough
 def test_the_advice_fits_the_cause_of_the_loss(tmp_path, mode, ending, advice, misfit):
     main = f"log = open('/sd/log', '{mode}')\nwhile 1: log.write('1\\n'); {ending}; time.sleep(25)"
     said = leanfs("simulate", project(tmp_path, main))
