@@ -6,7 +6,7 @@ WASM := @micropython/micropython-webassembly-pyscript
 SOAKED := mishaps damage core formats released board
 STUBS := build/stubs/rp2 build/stubs/esp32
 
-# The tests start `leanfs` hundreds of times, and it would be compiled anew each time.
+# The tests start many processes, and each would compile the tools anew.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-rest check soak test-pico bench bench-pico compare packages

@@ -11,13 +11,6 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture(autouse=True)
-def compiled_once(tmp_path_factory, monkeypatch):
-    """Where bytecode is not kept, compiling would be half of what each `leanfs` costs."""
-    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path_factory.getbasetemp() / "bytecode"))
-
-
 @pytest.fixture
 def tree():
     Path("tree/logs/deep").mkdir(parents=True)

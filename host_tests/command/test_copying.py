@@ -115,7 +115,7 @@ def test_a_copy_ends_with_a_summary_and_warns_of_dead_links(tree):
 def test_get_leaves_standard_output_to_cat(tree):
     leanfs("mkfs", "c.img", "--size", "1M", "--from", "tree")
     for stream in ("/dev/stdout", "/dev/stderr", "/dev/fd/1"):
-        assert "`leanfs cat`" in leanfs("get", "c.img", "/twin", stream, status=1)
+        assert "`leanfs cat`" in leanfs("get", "c.img", "/twin", stream, status=1, feed=b"")
     assert "`leanfs cat`" in leanfs("get", "c.img", "/twin", "-")
     assert Path("-").read_text() == "3,4\n"
     for mode, path, status in (("w", "/twin", 0), ("a", "/logs/a.csv", 1)):

@@ -1,4 +1,4 @@
-"""Running the installed `leanfs` command, as a subprocess."""
+"""Running the installed `leanfs` command, in a process of its own."""
 
 import json
 import os
@@ -8,14 +8,18 @@ from pathlib import Path
 
 from lean_ports.image import ImageDevice
 
-from . import judge
+from . import forked, judge
 
 LEANFS = Path(sys.executable).with_name("leanfs")
 
 
-def leanfs(*args, status=0, feed=b"", **env):
-    """Returns its output, then its messages. `feed` is piped in."""
-    done = subprocess.run([LEANFS, *args], capture_output=True, input=feed, env=os.environ | env)
+def leanfs(*args, status=0, feed=None, **env):
+    """Returns its output, then its messages. With `feed` as its input, all three are pipes."""
+    command = [LEANFS, *args]
+    if feed is not None or env:
+        done = subprocess.run(command, capture_output=True, input=feed or b"", env=os.environ | env)
+    else:
+        done = forked.run(command)
     assert done.returncode == status and b"Traceback" not in done.stderr, done
     return (done.stdout + done.stderr).decode(errors="surrogateescape")
 
