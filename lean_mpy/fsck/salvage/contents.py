@@ -132,8 +132,9 @@ class Contents:
             rest = self._leftover(tree, found) if is_new and found.kind != DIRECTORY else None
             # A file that fills its blocks may have been given more, in the lost journal alone.
             is_full = self._sizes_are_old and found.kind == FILE and found.size == found.room
-            if more := rest.name if rest else self._unowned if is_full else b"":
-                item.faults.append("more of it may be in lost+found/" + more.decode())
+            if rest or (is_full and self._unowned):
+                where = rest.name if rest else self._unowned
+                item.faults.append("more of it may be in lost+found/" + where.decode())
             yield item
             if rest:
                 yield rest
