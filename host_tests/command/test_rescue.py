@@ -104,11 +104,15 @@ def test_a_bad_sector_costs_only_itself():
     assert Path("out/live.csv").read_bytes() == file.data[:1024] + bytes(512) + file.data[1536:]
 
 
-def test_a_log_that_may_go_on_beyond_its_size_is_not_called_whole():
-    card = ruin.logged(cut=True).card
+def lose_commits(card):
     for sector, data in card.sectors.items():
         if data[4:7] == b"LMJ":
             card.sectors[sector] = bytes(512)
+
+
+def test_a_log_that_may_go_on_beyond_its_size_is_not_called_whole():
+    card = ruin.logged(cut=True).card
+    lose_commits(card)
     (log,) = [saved for saved in rescued(card).saved if saved.path == "live.csv"]
     assert log.state == "partial" and Path("out", log.faults[-1].split()[-1]).stat().st_size
 
@@ -120,9 +124,7 @@ def test_a_log_that_fills_its_blocks_may_go_on_in_others():
     for number in range(40):
         file.write(b"%07d," % number * 64)
         file.flush()
-    for sector, data in card.sectors.items():
-        if data[4:7] == b"LMJ":
-            card.sectors[sector] = bytes(512)
+    lose_commits(card)
     (log,) = [saved for saved in rescued(card).saved if saved.path == "log"]
     assert log.state == "partial"
     assert b"0000020," in Path("out", log.faults[-1].split()[-1]).read_bytes()

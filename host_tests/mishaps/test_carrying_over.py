@@ -6,40 +6,27 @@ from contextlib import suppress
 
 import pytest
 
+from lean_mpy.layout.directory import HEADER_SIZE
 from support import judge, surgery
 from support.stopping import NEW, OLD, at_write, content, pulled_at_read, stopping
 
-NAME_AT = 12  # In a directory entry.
 JOURNAL_AT = 168  # In the superblock.
 
 
-@pytest.mark.parametrize("reads_before_it_is_pulled", [None, *range(0, 24, 2)])
-def test_a_card_that_was_edited_while_the_program_stood_still(prepared, reads_before_it_is_pulled):
-    card = prepared.copy()
-    fs = judge.mounted(card)
+def log_then_interrupt(card, fs, row):
+    """Returns the open log, which the next call has to carry over."""
     log = fs.open("/old", "ab")
-    log.write(NEW)
+    log.write(row)
     log.flush()
     with at_write(card, 0):
         fs.mkdir("/d")
-    if reads_before_it_is_pulled is not None:
-        with pulled_at_read(card, reads_before_it_is_pulled):
-            fs.stat("/old")
-    edited = card.copy()
-    elsewhere = judge.mounted(edited)
-    elsewhere.remove("/old")
-    elsewhere.umount()
-    card.sectors = edited.sectors.copy()
-    with pytest.raises(OSError, match=r"the card was changed|open the file again"):
-        log.write(NEW)
-        log.flush()
-    assert card.sectors == edited.sectors
+    return log
 
 
-def edit_elsewhere(card):
+def edit_elsewhere(card, edit=lambda fs: fs.mkdir("/pc")):
     edited = card.copy()
     elsewhere = judge.mounted(edited)
-    elsewhere.mkdir("/pc")
+    edit(elsewhere)
     elsewhere.umount()
     card.sectors = edited.sectors.copy()
 
@@ -51,14 +38,26 @@ def edit_around_the_journal(card, journal):
         card.sectors[sector] = before.sectors.get(sector, card.blank)
 
 
+@pytest.mark.parametrize("reads_before_it_is_pulled", [None, *range(0, 24, 2)])
+def test_a_card_that_was_edited_while_the_program_stood_still(prepared, reads_before_it_is_pulled):
+    card = prepared.copy()
+    fs = judge.mounted(card)
+    log = log_then_interrupt(card, fs, NEW)
+    if reads_before_it_is_pulled is not None:
+        with pulled_at_read(card, reads_before_it_is_pulled):
+            fs.stat("/old")
+    edit_elsewhere(card, lambda elsewhere: elsewhere.remove("/old"))
+    edited = card.sectors.copy()
+    with pytest.raises(OSError, match=r"the card was changed|open the file again"):
+        log.write(NEW)
+        log.flush()
+    assert card.sectors == edited
+
+
 def test_an_edit_by_an_implementation_that_leaves_our_journal_alone(prepared):
     card = prepared.copy()
     fs = judge.mounted(card)
-    log = fs.open("/old", "ab")
-    log.write(b"row\n")
-    log.flush()
-    with at_write(card, 0):
-        fs.mkdir("/d")
+    log = log_then_interrupt(card, fs, b"row\n")
     edit_around_the_journal(card, fs._guard.volume.journal)
     edited = card.sectors.copy()
     with pytest.raises(OSError, match="open the file again"):
@@ -97,11 +96,7 @@ def test_it_goes_on_after_the_card_lost_a_write_of_the_carrying_over(prepared):
         card = prepared.copy()
         card.lost_writes = 0
         fs = judge.mounted(card)
-        log = fs.open("/old", "ab")
-        log.write(b"row\n")
-        log.flush()
-        with at_write(card, 0):
-            fs.mkdir("/d")
+        log_then_interrupt(card, fs, b"row\n")
         with at_write(card, count, OSError(errno.EIO)):
             fs.stat("/old")
             continue
@@ -136,11 +131,11 @@ def test_no_row_goes_into_a_file_that_took_the_logs_blocks(prepared, trace):
     if trace == "the journal is dropped":
         edit_around_the_journal(card, fs._guard.volume.journal)
         elsewhere = surgery.Patient(card)
-        elsewhere.set_entry("/old", NAME_AT, b"new")
+        elsewhere.set_entry("/old", HEADER_SIZE, b"new")
         elsewhere.set_super(JOURNAL_AT, "<Q", 0)
     else:
         elsewhere = surgery.Patient(card, clean.was)
-        elsewhere.set_entry("/old", NAME_AT, b"new")
+        elsewhere.set_entry("/old", HEADER_SIZE, b"new")
         for block in (clean.was.primary, clean.was.backup):
             elsewhere.poke(block, 0, clean.peek(block, 0, clean.was.size))
     edited = card.sectors.copy()
@@ -189,11 +184,7 @@ def test_a_lasting_fault_does_not_wedge_the_volume(prepared, fault):
     fs = judge.mounted(card)
     fs.open("/other", "rb").read(1)
     inode = fs._guard.volume.blocks.sector(fs.stat("/other")[1])
-    log = fs.open("/old", "ab")
-    log.write(b"row\n")
-    log.flush()
-    with at_write(card, 0):
-        fs.mkdir("/d")
+    log_then_interrupt(card, fs, b"row\n")
     if fault == "the last commit":
         card.unreadable.add(fs._guard.volume.disk.last_commit)
     elif fault == "a reader's inode":
